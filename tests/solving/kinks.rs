@@ -1,9 +1,13 @@
 //! Non-smooth terms, against closed forms.
 
-use geno::faer::{Col, Mat, mat};
-use geno::geno;
+use geno::faer::mat;
+use geno::{Method, geno};
+use geno_support::Random;
 
-use crate::{GENERAL, Random, assert_near, times, with};
+use crate::{GENERAL, assert_near, by_columns, entries, times, with};
+
+/// The methods that fit a quadratic with piecewise linear terms.
+const PIECEWISE: [Method; 4] = [Method::Auto, Method::LbfgsB, Method::Newton, Method::Admm];
 
 #[test]
 fn centres_under_each_norm() {
@@ -12,7 +16,7 @@ fn centres_under_each_norm() {
     geno! { struct Quantile; parameters Vector v variables Scalar m min sum(max(3*(v - m), m - v)) }
     geno! { struct Spread; parameters Vector v variables Scalar m min max(v - m) + 2*relu(m - 1) }
     let v = [9.0, -3.0, 1.0, 4.0, 0.5];
-    for options in GENERAL.map(with) {
+    for options in PIECEWISE.map(with) {
         assert_near(
             &[Median::new(&v).unwrap().solve_with(&options).unwrap().m],
             &[1.0],
@@ -41,8 +45,7 @@ fn projections_on_norm_balls() {
     geno! { struct One; parameters Vector t variables Vector x min norm2(x - t)^2 st ball: norm1(x) <= 3 }
     geno! { struct Two; parameters Vector t variables Vector x min norm2(x - t)^2 st ball: norm2(x) <= 1 }
     geno! { struct Sup; parameters Vector t variables Vector x min norm2(x - t)^2 st ball: norminf(x) <= 1 }
-    let t = [4.0, -3.0, 0.0];
-    for options in GENERAL.map(with) {
+    for options in PIECEWISE.map(with) {
         // Soft thresholding by 2, which is half the multiplier.
         let fit = One::new(&[4.0, -3.0, 1.0])
             .unwrap()
@@ -54,6 +57,9 @@ fn projections_on_norm_balls() {
             1e-5,
         );
         assert_eq!(fit.x[2], 0.0);
+    }
+    let t = [4.0, -3.0, 0.0];
+    for options in GENERAL.map(with) {
         let fit = Two::new(&t).unwrap().solve_with(&options).unwrap();
         assert_near(
             fit.x.iter().chain([&fit.dual_ball()]),
@@ -148,12 +154,15 @@ fn total_variation_of_a_step() {
 fn absolute_deviations_ignore_outliers() {
     geno! { struct Robust; parameters Matrix A Vector b variables Vector x min norm1(A*x - b) }
     let mut random = Random::new(2);
-    let (a, truth): (Mat<f64>, Col<f64>) = (random.matrix(200, 8), random.vector(8));
+    let (a, truth) = (
+        random.normal_matrix(200, 8, 1.0),
+        random.normal_vector(8, 1.0),
+    );
     let mut b = times(&a, &truth);
     (0..200)
         .step_by(10)
         .for_each(|i| b[i] += 30.0 * random.normal());
-    let expected: Vec<f64> = truth.iter().copied().collect();
+    let expected = entries(&truth);
     for options in GENERAL.map(with) {
         assert_near(
             Robust::new(&a, &b)
@@ -175,10 +184,6 @@ fn a_psd_variable_stays_semidefinite() {
     let t = mat![[1.0, 2.0], [2.0, 1.0]];
     for options in GENERAL.map(with) {
         let fit = Nearest::new(&t).unwrap().solve_with(&options).unwrap();
-        assert_near(
-            fit.X.col_iter().flat_map(|column| column.iter()),
-            &[1.5; 4],
-            1e-5,
-        );
+        assert_near(&by_columns(&fit.X), &[1.5; 4], 1e-5);
     }
 }

@@ -1,9 +1,11 @@
 //! Huge bounds, offsets and data, which make a wrong point look relatively accurate.
 
+use geno::faer::linalg::solvers::DenseSolveCore;
 use geno::faer::{Col, Mat, mat};
-use geno::{Status, geno};
+use geno::{Options, Status, geno};
+use geno_support::Random;
 
-use crate::{GENERAL, Random, assert_near, with};
+use crate::{GENERAL, assert_near, with};
 
 #[test]
 fn a_huge_bound_stands_for_none() {
@@ -43,7 +45,7 @@ fn a_precision_matrix_of_data_in_large_units() {
     // The optimum is planted: there, inv(X) = S + l sign(X).
     let n = 30;
     let planted = Mat::from_fn(n, n, |i, j| [1.0, 0.45, 0.0][i.abs_diff(j).min(2)]);
-    let inverse = geno::faer::linalg::solvers::DenseSolveCore::inverse(&planted.partial_piv_lu());
+    let inverse = planted.partial_piv_lu().inverse();
     for unit in [1e-5, 1.0, 1e5] {
         let s = Mat::from_fn(n, n, |i, j| {
             unit * (inverse[(i, j)] - 0.05 * f64::from(i.abs_diff(j) < 2))
@@ -113,7 +115,7 @@ fn an_offset_in_a_feature_never_gives_another_optimum() {
     let least = pairs.fold(f64::INFINITY, |least, (i, j)| least.min(through(i, j)));
     for offset in [0.0, 1e4, 1e7, 1.7e9] {
         let t = Col::from_fn(100, |i| offset + i as f64);
-        let options = geno::Options::new().max_iterations(500);
+        let options = Options::new().max_iterations(500);
         let fit = Median::new(&t, &y).unwrap().run(&options).unwrap();
         if offset < 1e5 || fit.report().status == Status::Optimal {
             assert_near(&[fit.objective()], &[least], 1e-4);
@@ -133,7 +135,7 @@ fn a_budget_far_above_the_start() {
     // At the optimum all c./x.^2 are equal.
     let c = Col::from_fn(1000, |i| 10f64.powf(i as f64 * 0.006 - 3.0));
     let roots: f64 = c.iter().map(|c| c.sqrt()).sum();
-    let options = geno::Options::new().max_iterations(2000);
+    let options = Options::new().max_iterations(2000);
     let fit = Allocation::new(&c).unwrap().solve_with(&options).unwrap();
     assert_near(&[fit.objective()], &[roots * roots / 1e4], 1e-5);
 }

@@ -1,5 +1,6 @@
 //! What a solve promises: the optimum whatever the units, or the true reason why not.
 
+mod domains;
 mod kinks;
 mod magnitudes;
 mod planted;
@@ -9,11 +10,22 @@ mod structure;
 mod traps;
 mod units;
 
+use std::fmt::Debug;
+
 use geno::faer::{Col, Mat};
-use geno::{Method, Options};
+use geno::{Error, Method, Options};
 
 /// The methods that fit every model.
 const GENERAL: [Method; 3] = [Method::Auto, Method::LbfgsB, Method::Newton];
+
+/// The methods that fit a convex quadratic program.
+const QUADRATIC: [Method; 5] = [
+    Method::Auto,
+    Method::LbfgsB,
+    Method::Newton,
+    Method::Admm,
+    Method::CoordinateDescent,
+];
 
 fn with(method: Method) -> Options {
     Options::new().method(method)
@@ -35,26 +47,12 @@ fn assert_near<'a>(found: impl IntoIterator<Item = &'a f64>, expected: &[f64], t
     assert!(is_near, "found {found:?}, expected {expected:?}");
 }
 
-/// Seeded normal data.
-struct Random(fastrand::Rng);
-
-impl Random {
-    fn new(seed: u64) -> Self {
-        Self(fastrand::Rng::with_seed(seed))
-    }
-
-    fn normal(&mut self) -> f64 {
-        let radius = (-2.0 * (1.0 - self.0.f64()).ln()).sqrt();
-        radius * (std::f64::consts::TAU * self.0.f64()).cos()
-    }
-
-    fn vector(&mut self, len: usize) -> Col<f64> {
-        Col::from_fn(len, |_| self.normal())
-    }
-
-    fn matrix(&mut self, rows: usize, cols: usize) -> Mat<f64> {
-        Mat::from_fn(rows, cols, |_, _| self.normal())
-    }
+/// Checks that a solve did not begin, and that the error gives the reason.
+#[track_caller]
+fn assert_refused<T: Debug>(result: Result<T, Error>, reason: &str) {
+    let error = result.unwrap_err();
+    let is_refusal = error.report().is_none();
+    assert!(is_refusal && error.to_string().contains(reason), "{error}");
 }
 
 /// `a * x`, by the definition.
@@ -73,4 +71,9 @@ fn transposed_times(a: &Mat<f64>, y: &Col<f64>) -> Col<f64> {
 
 fn entries(vector: &Col<f64>) -> Vec<f64> {
     vector.iter().copied().collect()
+}
+
+fn by_columns(matrix: &Mat<f64>) -> Vec<f64> {
+    let columns = matrix.col_iter();
+    columns.flat_map(|column| column.iter().copied()).collect()
 }

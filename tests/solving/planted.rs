@@ -2,8 +2,9 @@
 
 use geno::faer::{Col, Mat};
 use geno::{Method, Status, geno};
+use geno_support::Random;
 
-use crate::{GENERAL, Random, assert_near, entries, times, transposed_times, with};
+use crate::{GENERAL, QUADRATIC, assert_near, entries, times, transposed_times, with};
 
 geno! {
     pub struct Program;
@@ -46,7 +47,7 @@ impl Planted {
         let mut random = Random::new(seed);
         let mut basis: Vec<Col<f64>> = Vec::new();
         for _ in 0..len {
-            let mut vector = random.vector(len);
+            let mut vector = random.normal_vector(len, 1.0);
             for other in basis.iter().chain(&basis) {
                 let overlap: f64 = (0..len).map(|i| other[i] * vector[i]).sum();
                 (0..len).for_each(|i| vector[i] -= overlap * other[i]);
@@ -63,9 +64,9 @@ impl Planted {
                 .sum()
         });
         let (x, equal, below) = (
-            random.vector(len),
-            random.matrix(rows / 2, len),
-            random.matrix(rows, len),
+            random.normal_vector(len, 1.0),
+            random.normal_matrix(rows / 2, len, 1.0),
+            random.normal_matrix(rows, len, 1.0),
         );
         let mut positive = || 0.1 + random.normal().abs();
         let duals = [
@@ -141,10 +142,7 @@ fn optimal_is_never_wrong_and_auto_always_gets_there() {
             [0, 2, 4, 4, 2][seed as usize % 5],
         );
         let planted = Planted::new(seed, len, rows, 10f64.powi(2 * (seed as i32 % 5)));
-        for method in GENERAL
-            .into_iter()
-            .chain([Method::Admm, Method::CoordinateDescent])
-        {
+        for method in QUADRATIC {
             let fit = planted
                 .program()
                 .run(&with(method).max_iterations(3000))

@@ -3,17 +3,10 @@
 use geno::faer::sparse::{SparseColMat, Triplet};
 use geno::faer::{Col, Mat, mat};
 use geno::{Method, Status, geno};
+use geno_support::Random;
 
 use crate::planted::Planted;
-use crate::{Random, assert_near, entries, times, transposed_times, with};
-
-const ALL: [Method; 5] = [
-    Method::Auto,
-    Method::LbfgsB,
-    Method::Newton,
-    Method::Admm,
-    Method::CoordinateDescent,
-];
+use crate::{QUADRATIC, assert_near, assert_refused, entries, times, transposed_times, with};
 
 geno! {
     struct Lasso;
@@ -43,7 +36,7 @@ fn sparse(matrix: &Mat<f64>) -> SparseColMat<usize, f64> {
 fn all_methods_agree_on_random_programs() {
     for seed in 0..8 {
         let planted = Planted::new(seed, 40, [0, 2, 6, 16][seed as usize % 4], 100.0);
-        for method in ALL {
+        for method in QUADRATIC {
             let fit = planted.program().solve_with(&with(method)).unwrap();
             planted.check(
                 &fit.x,
@@ -71,7 +64,7 @@ fn all_methods_agree_on_programs_without_an_optimum() {
         unbounded.equal.1 = times(&unbounded.equal.0, &unbounded.x);
         (unbounded.q[11], unbounded.upper[11]) = (-0.5, f64::INFINITY);
 
-        for method in ALL {
+        for method in QUADRATIC {
             for (planted, status) in [
                 (&infeasible, Status::Infeasible),
                 (&unbounded, Status::Unbounded),
@@ -107,20 +100,21 @@ fn check_lasso(a: &Mat<f64>, b: &Col<f64>, r: f64, x: &Col<f64>) {
 #[test]
 fn a_lasso_in_every_storage() {
     let mut random = Random::new(5);
-    for (rows, cols, share) in [(300, 20, 1), (30, 90, 1), (200, 700, 9)] {
+    for (rows, cols, density) in [(300, 20, 1.0), (30, 90, 1.0), (200, 700, 0.11)] {
         let a = Mat::from_fn(rows, cols, |_, _| {
-            if random.0.usize(..share) == 0 {
+            if random.uniform() < density {
                 random.normal()
             } else {
                 0.0
             }
         });
-        let (b, by_rows, compressed) = (random.vector(rows), a.transpose().to_owned(), sparse(&a));
-        let r = 0.4
-            * transposed_times(&a, &b)
-                .iter()
-                .fold(0.0, |r: f64, pull| r.max(pull.abs()));
-        for method in ALL {
+        let (b, by_rows, compressed) = (
+            random.normal_vector(rows, 1.0),
+            a.transpose().to_owned(),
+            sparse(&a),
+        );
+        let r = 0.4 * transposed_times(&a, &b).norm_max();
+        for method in QUADRATIC {
             let solvers = [
                 Lasso::new(&a, &b, r),
                 Lasso::new(by_rows.transpose(), &b, r),
@@ -142,11 +136,11 @@ fn a_lasso_in_every_storage() {
 fn coordinate_descent_on_several_threads_and_on_one() {
     // A diagonally dominant Q, with q chosen so that the solution is the clipped noise.
     let (len, mut random) = (900, Random::new(6));
-    let noise = random.matrix(len, len);
+    let noise = random.normal_matrix(len, len, 1.0);
     let q = Mat::from_fn(len, len, |i, j| {
         (noise[(i, j)] + noise[(j, i)]) / 200.0 + f64::from(i == j)
     });
-    let wish = random.vector(len);
+    let wish = random.normal_vector(len, 1.0);
     let x = Col::from_fn(len, |j| wish[j].clamp(-1.0, 1.0));
     let image = times(&q, &x);
     let slope = Col::from_fn(len, |j| x[j] - wish[j] - image[j]);
@@ -166,42 +160,9 @@ fn coordinate_descent_on_several_threads_and_on_one() {
 }
 
 #[test]
-fn admm_takes_piecewise_linear_terms() {
-    geno! { struct Ball; parameters Vector t variables Vector x min norm2(x - t)^2 st ball: norm1(x) <= 3 }
-    geno! { struct Median; parameters Vector v variables Scalar m min norm1(v - m) }
-    geno! { struct Midrange; parameters Vector v variables Scalar m min norminf(v - m) }
-    geno! { struct Spread; parameters Vector v variables Scalar m min max(v - m) + 2*relu(m - 1) }
-    let (options, v) = (with(Method::Admm), [9.0, -3.0, 1.0, 4.0, 0.5]);
-    let fit = Ball::new(&[4.0, -3.0, 1.0])
-        .unwrap()
-        .solve_with(&options)
-        .unwrap();
-    assert_near(
-        fit.x.iter().chain([&fit.dual_ball()]),
-        &[2.0, -1.0, 0.0, 4.0],
-        1e-5,
-    );
-    assert_near(
-        &[Median::new(&v).unwrap().solve_with(&options).unwrap().m],
-        &[1.0],
-        1e-5,
-    );
-    assert_near(
-        &[Midrange::new(&v).unwrap().solve_with(&options).unwrap().m],
-        &[3.0],
-        1e-5,
-    );
-    assert_near(
-        &[Spread::new(&v).unwrap().solve_with(&options).unwrap().m],
-        &[1.0],
-        1e-5,
-    );
-}
-
-#[test]
 fn a_warm_start_saves_iterations_for_every_method() {
     let planted = Planted::new(7, 40, 6, 1e3);
-    for method in ALL {
+    for method in QUADRATIC {
         let mut solver = planted.program();
         let cold = solver.solve_with(&with(method)).unwrap();
         solver.warm_start(&cold).unwrap();
@@ -219,43 +180,16 @@ fn a_warm_start_saves_iterations_for_every_method() {
 fn a_method_that_does_not_fit_says_why() {
     geno! { struct Exponential; variables Scalar x min exp(x) - x }
     geno! { struct Hinge; variables Scalar x min relu(1 - x) + x^2 }
-    let refusal = |error: geno::Error| error.report().is_none().then(|| error.to_string()).unwrap();
     let (admm, descent) = (with(Method::Admm), with(Method::CoordinateDescent));
-    assert!(
-        refusal(Exponential::new().unwrap().solve_with(&admm).unwrap_err())
-            .contains("quadratic objective")
-    );
-    assert!(
-        refusal(
-            Exponential::new()
-                .unwrap()
-                .solve_with(&descent)
-                .unwrap_err()
-        )
-        .contains("not a quadratic")
-    );
-    assert!(
-        refusal(Hinge::new().unwrap().solve_with(&descent).unwrap_err()).contains("non-smooth")
-    );
+    let (mut exponential, mut hinge) = (Exponential::new().unwrap(), Hinge::new().unwrap());
+    assert_refused(exponential.solve_with(&admm), "quadratic objective");
+    assert_refused(exponential.solve_with(&descent), "not a quadratic");
+    assert_refused(hinge.solve_with(&descent), "non-smooth");
     let saddle = mat![[1.0, 2.0], [2.0, 1.0]];
-    assert!(
-        refusal(
-            BoxProgram::new(&saddle, &[0.0, 0.1])
-                .unwrap()
-                .solve_with(&admm)
-                .unwrap_err()
-        )
-        .contains("not convex")
-    );
-    assert!(
-        refusal(
-            Lasso::new(&saddle, &[1.0, 1.0], -1.0)
-                .unwrap()
-                .solve_with(&admm)
-                .unwrap_err()
-        )
-        .contains("not convex")
-    );
+    let mut indefinite = BoxProgram::new(&saddle, &[0.0, 0.1]).unwrap();
+    assert_refused(indefinite.solve_with(&admm), "not convex");
+    let mut negative_weight = Lasso::new(&saddle, &[1.0, 1.0], -1.0).unwrap();
+    assert_refused(negative_weight.solve_with(&admm), "not convex");
 }
 
 geno! {

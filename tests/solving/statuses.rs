@@ -1,4 +1,4 @@
-//! Statuses other than `Optimal`, limits, and errors at the start.
+//! How a solve ends: statuses other than `Optimal`, limits, errors at the start, and repeatably.
 
 use std::ops::ControlFlow;
 use std::sync::mpsc;
@@ -6,8 +6,9 @@ use std::time::Duration;
 
 use geno::faer::mat;
 use geno::{Error, Method, Options, Status, geno};
+use geno_support::Random;
 
-use crate::{GENERAL, Random, assert_near, with};
+use crate::{GENERAL, assert_near, assert_refused, with};
 
 #[track_caller]
 fn failure<T: std::fmt::Debug>(result: Result<T, Error>) -> (Status, String) {
@@ -205,21 +206,10 @@ fn a_callback_sees_every_iteration_and_can_stop() {
 fn bad_options_are_errors() {
     let mut solver = Rosenbrock::new().unwrap();
     for tolerance in [0.0, -1.0, f64::NAN, 2.0] {
-        assert!(
-            solver
-                .solve_with(&Options::new().tolerance(tolerance))
-                .unwrap_err()
-                .to_string()
-                .contains("`tolerance`")
-        );
+        let options = Options::new().tolerance(tolerance);
+        assert_refused(solver.solve_with(&options), "`tolerance`");
     }
-    assert!(
-        solver
-            .solve_with(&Options::new().threads(0))
-            .unwrap_err()
-            .to_string()
-            .contains("`threads`")
-    );
+    assert_refused(solver.solve_with(&Options::new().threads(0)), "`threads`");
 }
 
 #[test]
@@ -269,7 +259,10 @@ fn the_same_input_gives_the_same_bits_on_any_thread() {
         st sum(x) == 1
     }
     let mut random = Random::new(1);
-    let (a, b) = (random.matrix(2000, 150), random.vector(2000));
+    let (a, b) = (
+        random.normal_matrix(2000, 150, 1.0),
+        random.normal_vector(2000, 1.0),
+    );
     for method in [Method::Auto, Method::LbfgsB] {
         let options = with(method).threads(2);
         let mut solver = Robust::new(&a, &b).unwrap();

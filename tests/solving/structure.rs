@@ -2,8 +2,9 @@
 
 use geno::faer::{Col, Mat};
 use geno::{Method, geno};
+use geno_support::Random;
 
-use crate::{Random, assert_near, entries, with};
+use crate::{GENERAL, assert_near, by_columns, entries, with};
 
 geno! {
     struct Transport;
@@ -13,33 +14,26 @@ geno! {
     st rows: P*vector(1) == a; P.T*vector(1) == b; P >= 0
 }
 
-fn all(matrix: &Mat<f64>) -> Vec<f64> {
-    matrix
-        .col_iter()
-        .flat_map(|column| column.iter().copied())
-        .collect()
-}
-
 #[test]
 fn an_entropic_plan_through_the_dual() {
     // Any plan of the form exp((u + v - C)/e) is the optimum for its own marginals.
     let mut random = Random::new(8);
-    let (cost, u, v) = (random.matrix(40, 30), random.vector(40), random.vector(30));
+    let cost = Mat::from_fn(40, 30, |_, _| random.normal().abs());
+    let (u, v) = (random.normal_vector(40, 1.0), random.normal_vector(30, 1.0));
     for e in [1.0, 0.3] {
         let plan = Mat::from_fn(40, 30, |i, j| {
-            ((0.1 * (u[i] + v[j]) - cost[(i, j)].abs()) / e).exp() / 500.0
+            ((0.1 * (u[i] + v[j]) - cost[(i, j)]) / e).exp() / 500.0
         });
-        let cost = Mat::from_fn(40, 30, |i, j| cost[(i, j)].abs());
         let (a, b) = (
             Col::from_fn(40, |i| plan.row(i).iter().sum()),
             Col::from_fn(30, |j| plan.col(j).iter().sum()),
         );
-        for method in [Method::Auto, Method::LbfgsB, Method::Newton] {
+        for method in GENERAL {
             let fit = Transport::new(&cost, &a, &b, e)
                 .unwrap()
                 .solve_with(&with(method))
                 .unwrap();
-            assert_near(&all(&fit.P), &all(&plan), 1e-5);
+            assert_near(&by_columns(&fit.P), &by_columns(&plan), 1e-5);
             // The duals are the potentials, negated, up to a constant.
             let spread: Vec<f64> = (0..40)
                 .map(|i| fit.dual_rows()[0] - fit.dual_rows()[i])
@@ -62,8 +56,8 @@ fn a_plan_with_little_entropy_is_nearly_the_monotone_one() {
         .solve()
         .unwrap();
     assert_near(
-        &all(&fit.P),
-        &all(&Mat::from_fn(40, 40, |i, j| 0.025 * f64::from(i == j))),
+        &by_columns(&fit.P),
+        &by_columns(&Mat::from_fn(40, 40, |i, j| 0.025 * f64::from(i == j))),
         1e-4,
     );
 }
@@ -80,7 +74,7 @@ fn a_projection_through_the_dual() {
     // With the multiplier y, each entry is t - y/2w, clipped.
     let mut random = Random::new(9);
     let (t, w) = (
-        random.vector(2000),
+        random.normal_vector(2000, 1.0),
         Col::from_fn(2000, |j| 1.0 + (j % 3) as f64),
     );
     for (y, below, above) in [(0.8, f64::INFINITY, 0.0), (-0.6, 0.0, 5.0), (0.0, 5.0, 5.0)] {
@@ -104,18 +98,25 @@ fn a_low_rank_fit_keeps_its_digits_near_a_zero_residual() {
         min norm2(T - U*V.T)^2
     }
     let mut random = Random::new(10);
-    let (u, v) = (random.matrix(150, 3), random.matrix(120, 3));
+    let (u, v) = (
+        random.normal_matrix(150, 3, 1.0),
+        random.normal_matrix(120, 3, 1.0),
+    );
     let product = |u: &Mat<f64>, v: &Mat<f64>| {
         Mat::from_fn(150, 120, |i, j| {
             (0..3).map(|k| u[(i, k)] * v[(j, k)]).sum::<f64>()
         })
     };
     let target = product(&u, &v);
-    let fit = Factors::new(&target, &random.matrix(150, 3), &random.matrix(120, 3))
-        .unwrap()
-        .solve()
-        .unwrap();
-    let (found, target) = (all(&product(&fit.U, &fit.V)), all(&target));
+    let fit = Factors::new(
+        &target,
+        &random.normal_matrix(150, 3, 1.0),
+        &random.normal_matrix(120, 3, 1.0),
+    )
+    .unwrap()
+    .solve()
+    .unwrap();
+    let (found, target) = (by_columns(&product(&fit.U, &fit.V)), by_columns(&target));
     assert_near(&found, &target, 1e-5);
     let residual: f64 = found
         .iter()
@@ -129,11 +130,15 @@ fn a_low_rank_fit_keeps_its_digits_near_a_zero_residual() {
     );
 }
 
-/// One exact Newton step solves a quadratic, and a second removes the damping's trace.
+/// Damped Newton steps solve a quadratic to ten digits within a few only if the Hessian is exact.
 #[test]
 fn hessians_of_quadratics_are_exact_in_every_structure() {
     let mut random = Random::new(11);
-    let (a, t, b) = (random.matrix(9, 6), random.matrix(6, 6), random.vector(9));
+    let (a, t, b) = (
+        random.normal_matrix(9, 6, 1.0),
+        random.normal_matrix(6, 6, 1.0),
+        random.normal_vector(9, 1.0),
+    );
     macro_rules! check {
         ($($objective:tt)*) => {{
             geno! {
