@@ -2,39 +2,42 @@
 //!
 //! The count covers all threads, so this is a program of its own with no test harness beside it.
 
-#![allow(unsafe_code, reason = "a counting allocator")]
-
-use std::alloc::{GlobalAlloc, Layout, System};
+use std::alloc::System;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use faer::Mat;
 use geno_kernels::host::{Csr, Matrix};
 use geno_kernels::{Backend, Call, Cpu, Entries, Factor, Kernel, Load, Pass, Unary};
-
-struct Counting;
-
-static COUNT: AtomicUsize = AtomicUsize::new(0);
+use stats_alloc::{INSTRUMENTED_SYSTEM, StatsAlloc};
 
 #[global_allocator]
-static ALLOCATOR: Counting = Counting;
+static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 
-// SAFETY: every request goes to the system's allocator unchanged.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        COUNT.fetch_add(1, Ordering::Relaxed);
-        // SAFETY: the caller's contract is the same.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        // SAFETY: the caller's contract is the same.
-        unsafe { System.dealloc(pointer, layout) }
-    }
+fn allocations() -> usize {
+    let stats = ALLOCATOR.stats();
+    stats.allocations + stats.reallocations
 }
 
-/// The allocations in later rounds of one call, which gets fuller vectors than the first round.
-fn count(n: usize, threads: usize, case: usize) -> usize {
+#[derive(Clone, Copy, Debug)]
+enum Storage {
+    Dense,
+    DenseTransposed,
+    Symmetric,
+    Sparse,
+    SparseTransposed,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Work {
+    TimesVector,
+    TimesMatrix(Entries),
+    Pass,
+    /// A map, a Gram matrix and a small product, which do not depend on the storage.
+    Others,
+}
+
+/// The allocations in later rounds of some work, which get fuller vectors than the first round.
+fn count(n: usize, threads: usize, storage: Storage, work: Work) -> usize {
     let data = Mat::from_fn(n, n, |i, j| {
         f64::from((i + j) % 3 == 0) / (1 + i + j) as f64
     });
@@ -46,36 +49,17 @@ fn count(n: usize, threads: usize, case: usize) -> usize {
     let sparse = cpu
         .load(&Matrix::Sparse(Arc::new(Csr::from_dense(data.as_ref(), 1))))
         .unwrap();
-    let factors = [
-        Factor::Dense(dense),
-        Factor::Dense(dense.transpose()),
-        Factor::Symmetric(dense),
-        sparse,
-        sparse.transpose(),
-    ];
-    let matrix = factors[case % factors.len()];
-    let shapes = [
-        (n, 1),
-        (n, 1),
-        (n, 1),
-        (n, 1),
-        (1, 1),
-        (n, 15),
-        (15, n),
-        (15, 15),
-        (n, n),
-    ];
-    let [
-        vector,
-        image,
-        weights,
-        result,
-        sum,
-        tall,
-        wide,
-        small,
-        square,
-    ] = shapes.map(|(rows, cols)| cpu.allocate(rows, cols).unwrap());
+    let matrix = match storage {
+        Storage::Dense => Factor::Dense(dense),
+        Storage::DenseTransposed => Factor::Dense(dense.transpose()),
+        Storage::Symmetric => Factor::Symmetric(dense),
+        Storage::Sparse => sparse,
+        Storage::SparseTransposed => sparse.transpose(),
+    };
+    let mut allocate = |(rows, cols)| cpu.allocate(rows, cols).unwrap();
+    let [vector, image, weights, result] = [(n, 1); 4].map(&mut allocate);
+    let [sum, tall, wide, small, square] =
+        [(1, 1), (n, 15), (15, n), (15, 15), (n, n)].map(allocate);
     let kernel = Kernel::new(|k| {
         let value = k.input().unary(Unary::Exp);
         k.store(value);
@@ -95,11 +79,10 @@ fn count(n: usize, threads: usize, case: usize) -> usize {
             .take(round * n / 4)
             .for_each(|entry| *entry = 1.0);
         cpu.write(vector, &host);
-        match case / factors.len() {
-            0 => cpu.product(image, matrix, Entries::Plain, vector),
-            1 => cpu.product(wide.transpose(), matrix, Entries::Squared, tall),
-            2 => cpu.product(wide.transpose(), matrix, Entries::Plain, tall),
-            3 => cpu.pass(Pass {
+        match work {
+            Work::TimesVector => cpu.product(image, matrix, Entries::Plain, vector),
+            Work::TimesMatrix(entries) => cpu.product(wide.transpose(), matrix, entries, tall),
+            Work::Pass => cpu.pass(Pass {
                 matrix,
                 vector,
                 image,
@@ -107,7 +90,7 @@ fn count(n: usize, threads: usize, case: usize) -> usize {
                 weights,
                 result,
             }),
-            _ => {
+            Work::Others => {
                 cpu.map(Call {
                     kernel,
                     rows: n,
@@ -121,20 +104,40 @@ fn count(n: usize, threads: usize, case: usize) -> usize {
         }
         cpu.read(vector, &mut host).unwrap();
         if round == 0 {
-            before = COUNT.load(Ordering::Relaxed);
+            before = allocations();
         }
     }
-    COUNT.load(Ordering::Relaxed) - before
+    allocations() - before
 }
 
 fn main() {
+    let storages = [
+        Storage::Dense,
+        Storage::DenseTransposed,
+        Storage::Symmetric,
+        Storage::Sparse,
+        Storage::SparseTransposed,
+    ];
+    let works = [
+        Work::TimesVector,
+        Work::TimesMatrix(Entries::Plain),
+        Work::TimesMatrix(Entries::Squared),
+        Work::Pass,
+    ];
+    let mut cases = vec![(Storage::Dense, Work::Others)];
+    for storage in storages {
+        cases.extend(works.map(|work| (storage, work)));
+    }
     for (n, threads) in [(1, 1), (20, 2), (700, 1), (700, 2), (700, 5)] {
-        for case in 0..21 {
+        for &(storage, work) in &cases {
             // A new thread has no team and no packing space yet.
-            let count = std::thread::spawn(move || count(n, threads, case))
+            let count = std::thread::spawn(move || count(n, threads, storage, work))
                 .join()
                 .unwrap();
-            assert_eq!(count, 0, "case {case} of size {n} on {threads} threads");
+            assert_eq!(
+                count, 0,
+                "{work:?}, {storage:?}, size {n}, {threads} threads"
+            );
         }
     }
 }

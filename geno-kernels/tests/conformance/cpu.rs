@@ -1,7 +1,7 @@
 //! The suite on every instruction set and several thread counts, and what only the CPU promises.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::thread;
+use std::{iter, thread};
 
 use faer::Mat;
 use fastrand::Rng;
@@ -25,7 +25,9 @@ fn every_instruction_set_conforms() {
 
 #[test]
 fn every_thread_count_conforms() {
-    let cpus = Cpu::variants().into_iter().chain([Cpu::new(), Cpu::new()]);
+    let cpus = Cpu::variants()
+        .into_iter()
+        .chain(iter::repeat_with(Cpu::new));
     for (mut cpu, threads) in cpus.zip([3, 2, 7, 1, 2]) {
         cpu.set_threads(threads);
         for (name, check) in checks() {

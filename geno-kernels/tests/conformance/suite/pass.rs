@@ -100,8 +100,7 @@ pub fn passes<B: Load<'static>>(backend: &mut B) {
     ] {
         check_factors(backend, rng, shape, &LAYOUTS);
     }
-    let half = random(rng, 40, 40);
-    let matrix = Mat::from_fn(40, 40, |i, j| half[(i.max(j), i.min(j))]);
+    let matrix = symmetric(rng, 40);
     let view = upload(backend, &matrix);
     check(backend, rng, Factor::Symmetric(view), &matrix);
 }

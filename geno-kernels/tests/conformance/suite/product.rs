@@ -113,8 +113,7 @@ fn check_symmetric<B: Load<'static>>(
     layouts: &[Layout],
     widths: &[usize],
 ) {
-    let half = random(rng, n, n);
-    let left = Mat::from_fn(n, n, |i, j| half[(i.max(j), i.min(j))]);
+    let left = symmetric(rng, n);
     for &layout in layouts {
         let factor = Factor::Symmetric(borrow(backend, &left, layout));
         check_sides(backend, rng, factor, &left, widths);

@@ -50,6 +50,12 @@ pub fn thinned(rng: &mut Rng, rows: usize, cols: usize, density: f64) -> Mat<f64
     })
 }
 
+/// A symmetric matrix with entries between -1 and 1.
+pub fn symmetric(rng: &mut Rng, n: usize) -> Mat<f64> {
+    let half = random(rng, n, n);
+    Mat::from_fn(n, n, |i, j| half[(i.max(j), i.min(j))])
+}
+
 /// A copy that lives for ever, with NaN in its gaps.
 pub fn lay_out(matrix: &Mat<f64>, layout: Layout) -> MatRef<'static, f64> {
     let padded = |matrix: MatRef<'_, f64>, padding: usize| {
