@@ -59,16 +59,32 @@ class Bench:
         usual_peer = solver in PEERS and not PEERS[solver].on_request
         return solver in names or (usual_peer and "peers" in names)
 
+    def saved_record(self, instance: str, checksum: int) -> Record:
+        """What earlier invocations found for the same data, less the times that are due again."""
+        path = self.folder / f"{instance}.json"
+        record = Record.load(path) if path.exists() else Record(checksum)
+        if record.checksum != checksum:
+            return Record(checksum)
+        # An old time would cap the peers that run before it is replaced.
+        for solver in list(record.entries):
+            if not self.arguments.solvers or self.competes(solver):
+                del record.entries[solver]
+        return record
+
+    def cap(self, record: Record, solver: str) -> float:
+        """The seconds after which a peer is given up. The table shows genosolver's in any case."""
+        rival = record.fastest_peer("genosolver", solver)
+        if rival is None or solver == "genosolver" or self.arguments.cap == 0:
+            return math.inf
+        return float(self.arguments.cap * rival[0])
+
     def contest(self, instance: str) -> Record:
         """Runs the chosen solvers on an instance, and saves the record after each."""
         print(instance, flush=True)
         exported = self.scratch / instance
         subprocess.run(self.geno_on(instance, "--export", str(exported)), check=True)
         data, checksum = checker.load(exported)
-        path = self.folder / f"{instance}.json"
-        record = Record.load(path) if path.exists() else Record(checksum)
-        if record.checksum != checksum:
-            record = Record(checksum)
+        record = self.saved_record(instance, checksum)
         score = partial(checker.score, instance, data)
 
         def ours(*words: str) -> Trial:
@@ -78,22 +94,30 @@ class Bench:
         def theirs(solver: str) -> Trial:
             return Trial(solver, PeerWorker(PEERS[solver], instance, data), record, score)
 
+        def compete(solver: str) -> None:
+            repeats = self.arguments.repeats
+            if solver == "geno":
+                ours().compete(decades(1, 12), (2, 1), repeats, math.inf)
+            else:
+                peer, cap = PEERS[solver], self.cap(record, solver)
+                theirs(solver).compete(peer.tolerances, peer.threads, repeats, cap)
+            record.save(self.folder / f"{instance}.json")
+
         if not record.referenced:
             solver, tolerance = REFERENCES[instance]
             theirs(solver).reference(tolerance, PEERS[solver].threads[0])
-            if self.competes("geno"):
-                ours("--time-limit", str(REFERENCE_SECONDS)).reference(REFERENCE_TOLERANCE, 2)
+            ours("--time-limit", str(REFERENCE_SECONDS)).reference(REFERENCE_TOLERANCE, 2)
             record.referenced = True
-        if self.competes("geno"):
-            ours().compete(decades(1, 12), (2, 1), self.arguments.repeats, math.inf)
-        record.save(path)
-        for solver, peer in PEERS.items():
-            if instance in peer.instances and self.competes(solver):
-                rival = record.fastest_peer("genosolver", solver)
-                capped = rival and self.arguments.cap and solver != "genosolver"
-                cap = self.arguments.cap * rival[0] if rival and capped else math.inf
-                theirs(solver).compete(peer.tolerances, peer.threads, self.arguments.repeats, cap)
-                record.save(path)
+        peers = (solver for solver, peer in PEERS.items() if instance in peer.instances)
+        counted = []
+        for solver in filter(self.competes, ["geno", *peers]):
+            compete(solver)
+            if record.fastest(solver):
+                counted.append(solver)
+        # A later solver may have improved the best known objective, and so voided a loose run.
+        for solver in counted:
+            if not record.fastest(solver):
+                compete(solver)
         return record
 
     def suite(self) -> str:

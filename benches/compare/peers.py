@@ -204,9 +204,9 @@ PEERS = {
         partial(run_coordinate_descent, "cyclic"),
         PENALIZED,
     ),
-    "clarabel": Peer("CVXPY + Clarabel", run_clarabel, conic.CONVEX, decades(4, 12)),
-    "scs": Peer("CVXPY + SCS", run_scs, conic.CONVEX, decades(3, 12)),
-    "osqp": Peer("CVXPY + OSQP", run_osqp, conic.QUADRATIC, decades(2, 12)),
+    "clarabel": Peer("CVXPY + Clarabel", run_clarabel, conic.CONVEX),
+    "scs": Peer("CVXPY + SCS", run_scs, conic.CONVEX),
+    "osqp": Peer("CVXPY + OSQP", run_osqp, conic.QUADRATIC),
     "slsqp": Peer(
         "SciPy SLSQP", run_slsqp, ["fair-linear", "fair-logistic"], decades(6, 14), on_request=True
     ),

@@ -1,6 +1,7 @@
 """What is known of one instance: its best objective and each solver's runs, kept in a file."""
 
 import json
+import time
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
@@ -14,6 +15,9 @@ ACCURACY = 1e-6
 # A point that is merely feasible enough to count can lie well below the optimum, so only points
 # under this violation set the best known objective.
 FEASIBLE = 1e-10
+
+# Tells the times of this process from saved ones, which were taken under another load.
+INVOCATION = time.time()
 
 
 @dataclass(frozen=True)
@@ -30,13 +34,14 @@ class Entry:
 
     runs: list[Run] = field(default_factory=list)
     capped_at: float | None = None
+    invocation: float = INVOCATION
 
 
 @dataclass
 class Record:
     checksum: int
     best: Score | None = None
-    # Whether a peer has had its try at the best known objective.
+    # Whether a peer and geno have had their tries at the best known objective.
     referenced: bool = False
     entries: dict[str, Entry] = field(default_factory=dict)
 
@@ -47,6 +52,7 @@ class Record:
             solver: Entry(
                 [Run(**run | {"score": Score(**run["score"])}) for run in entry["runs"]],
                 entry["capped_at"],
+                entry["invocation"],
             )
             for solver, entry in saved["entries"].items()
         }
@@ -61,7 +67,7 @@ class Record:
         if not (np.isfinite(score.objectives).all() and score.violation < ACCURACY):
             return
         best = self.best
-        if best is None or score.violation < best.violation > FEASIBLE:
+        if best is None or best.violation > max(score.violation, FEASIBLE):
             self.best = score
         elif score.violation <= FEASIBLE:
             self.best = Score(np.minimum(best.objectives, score.objectives).tolist(), FEASIBLE)

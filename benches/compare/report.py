@@ -65,7 +65,10 @@ def summary(records: Records) -> str:
         lines.append(f"- Ahead of every peer on {ahead} of {len(records)} instances.")
     if missed := [name for name in records if name not in solved]:
         lines.append(f"- No run of geno counts on {', '.join(missed)}.")
-    lines.append("\nTimes are seconds. A dash is no answer that counts.")
+    entries = [entry for record in records.values() for entry in record.entries.values()]
+    count = len({entry.invocation for entry in entries})
+    origin = f"{count} invocations" if count > 1 else "one invocation"
+    lines.append(f"\nTimes are seconds, from {origin}. A dash is no answer that counts.")
     return "\n".join(lines) + "\n"
 
 

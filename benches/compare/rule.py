@@ -62,7 +62,7 @@ class Trial:
         limit = min(CUT, max(QUICK, cap))
         try:
             first = self.search(entry, tolerances, threads[0], limit)
-            if first is not None and first.seconds <= cap:
+            if first is not None:
                 self.improve(entry, first, threads[1], repeats)
         except SolverError as error:
             print(f"  {self.solver:16} failed: {error}")

@@ -34,7 +34,7 @@ class Answer:
 
 
 class SolverError(Exception):
-    """The solver gave up or crashed."""
+    """The solver's process has crashed."""
 
 
 class Worker(Protocol):
@@ -107,15 +107,15 @@ class PeerWorker:
         connection = self.child[1]
         try:
             connection.send((tolerance, threads))
-            connection.recv()
-            reply = connection.recv() if connection.poll(limit + GRACE) else None
+            connection.recv()  # "started": the limit runs from here
+            if connection.poll(limit + GRACE):
+                answer: Answer = connection.recv()
+                return answer
         except EOFError:
-            reply = SolverError("its process ended")
-        if not isinstance(reply, Answer):
             self.close()
-        if isinstance(reply, SolverError):
-            raise reply
-        return reply if isinstance(reply, Answer) else None
+            raise SolverError("its process ended") from None
+        self.close()
+        return None
 
     def serve(self, connection: Connection) -> None:
         warnings.simplefilter("ignore")
@@ -126,12 +126,12 @@ class PeerWorker:
                 connection.send("started")
                 start = time.perf_counter()
                 try:
-                    point = self.peer.solve(task)
+                    point, details = self.peer.solve(task), {}
                 except Exception as error:  # noqa: BLE001 - each peer has errors of its own
-                    connection.send(SolverError(repr(error)))
-                    continue
+                    # Only a miss, since a tighter tolerance may yet succeed.
+                    point, details = np.nan, {"status": repr(error)}
                 seconds = time.perf_counter() - start
-            connection.send(Answer(seconds, np.ravel(point, order="F")))
+            connection.send(Answer(seconds, np.ravel(point, order="F"), details))
 
     def close(self) -> None:
         if self.child is not None:
