@@ -7,6 +7,7 @@ use cudarc::cublas::result::{self, CublasError};
 use cudarc::cublas::sys::{self, cublasOperation_t as Operation};
 
 use super::device::Device;
+use super::product::check_shapes;
 use super::stream::Stream;
 use crate::{Error, View};
 
@@ -79,10 +80,7 @@ impl Blas {
         left: View,
         right: View,
     ) -> Option<Result<(), Error>> {
-        assert!(
-            (out.rows, left.cols, out.cols) == (left.rows, right.rows, right.cols),
-            "shapes of a product do not fit"
-        );
+        check_shapes(out, (left.rows, left.cols), right);
         // The result has to be column-major, and a column is quicker than a row.
         let (out, left, right) = if out.is_packed() && out.rows > 1 {
             (out, left, right)

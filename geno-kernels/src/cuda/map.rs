@@ -28,10 +28,10 @@ impl Prepared {
             return Ok(*functions);
         }
         let source = Source(&self.kernel, variant).to_string();
-        let finish = source::reductions(&self.kernel).next();
+        let reduces = source::reductions(&self.kernel).next().is_some();
         let functions = Functions {
             map: context.function(&source, c"map")?,
-            finish: (finish.map(|_| context.function(&source, c"finish"))).transpose()?,
+            finish: (reduces.then(|| context.function(&source, c"finish"))).transpose()?,
         };
         self.variants.push((variant.clone(), functions));
         Ok(functions)
@@ -118,8 +118,9 @@ impl Maps {
 
         // Neighbouring threads go down a column, so turn the grid if most views run along rows.
         let along_rows = walked.clone().filter(|&view| runs_along_rows(view)).count();
-        let down_columns = walked.clone().map(View::transpose);
-        let turned = along_rows > down_columns.filter(|&view| runs_along_rows(view)).count();
+        let transposes = walked.clone().map(View::transpose);
+        let down_columns = transposes.filter(|&view| runs_along_rows(view)).count();
+        let turned = along_rows > down_columns;
         let turn = |view: View| if turned { view.transpose() } else { view };
         let strided = !walked.map(turn).all(View::is_packed);
 

@@ -48,7 +48,7 @@ impl Products {
         entries: Entries,
         right: View,
     ) -> Result<(), Error> {
-        check(out, (left.rows, left.cols), right);
+        check_shapes(out, (left.rows, left.cols), right);
         // Neighbouring threads read neighbouring places: along a row as a team, else down a column.
         let along_rows = left.col_stride.abs() < left.row_stride.abs() || left.rows < WARP;
         let team = if along_rows { team(left.cols) } else { 1 };
@@ -72,7 +72,7 @@ impl Products {
         entries: Entries,
         right: View,
     ) -> Result<(), Error> {
-        check(out, left.shape, right);
+        check_shapes(out, left.shape, right);
         let mean = left.values.len().div_ceil(out.rows.max(1));
         let team = team(mean);
         let grid = grid(device, out, team, mean);
@@ -94,7 +94,7 @@ impl Products {
         weights: View,
         right: View,
     ) -> Result<(), Error> {
-        check(out, (left.cols, left.rows), right);
+        check_shapes(out, (left.cols, left.rows), right);
         assert!(
             (weights.rows, weights.cols) == (left.rows, 1),
             "weights of the wrong shape"
@@ -169,7 +169,8 @@ fn grid(device: &Device, out: View, team: usize, terms: usize) -> Grid {
     }
 }
 
-fn check(out: View, left: (usize, usize), right: View) {
+/// Panics unless `out` can be the product of a matrix of the shape `left` with `right`.
+pub(super) fn check_shapes(out: View, left: (usize, usize), right: View) {
     assert!(
         (out.rows, right.rows) == left && out.cols == right.cols,
         "shapes of a product do not fit"
