@@ -64,9 +64,12 @@ fn solve_function(model: &str) -> String {
         starts += &format!(
             "if !case[\"start\"][{name:?}].is_null() {{ solver.start_{name}({start})?; }}\n"
         );
-        variables.push(format!(
-            "({name:?}, crate::case::Entries::entries(&fit.{name}))"
-        ));
+        let entries = match kind {
+            "scalar" => format!("vec![fit.{name}]"),
+            "vector" => format!("fit.{name}.iter().copied().collect()"),
+            _ => format!("fit.{name}.row_iter().flat_map(|row| row.iter().copied()).collect()"),
+        };
+        variables.push(format!("({name:?}, {entries})"));
     }
     format!(
         "|case, options| {{

@@ -5,7 +5,6 @@ use std::env;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
-use geno::faer::{Col, Mat};
 use geno::{Options, Report};
 use geno_support::json::{self, Value};
 
@@ -17,36 +16,8 @@ pub type Solve = fn(&Value, &Options) -> Result<Answer, geno::Error>;
 pub struct Answer {
     pub report: Report,
     pub objective: f64,
+    /// The entries of each, a matrix row by row.
     pub variables: BTreeMap<&'static str, Vec<f64>>,
-}
-
-/// The numbers of a variable, row by row.
-#[allow(
-    dead_code,
-    reason = "only the generated models call it, and there may be none"
-)]
-pub trait Entries {
-    fn entries(&self) -> Vec<f64>;
-}
-
-impl Entries for f64 {
-    fn entries(&self) -> Vec<f64> {
-        vec![*self]
-    }
-}
-
-impl Entries for Col<f64> {
-    fn entries(&self) -> Vec<f64> {
-        self.iter().copied().collect()
-    }
-}
-
-impl Entries for Mat<f64> {
-    fn entries(&self) -> Vec<f64> {
-        self.row_iter()
-            .flat_map(|row| row.iter().copied())
-            .collect()
-    }
 }
 
 /// Whether an answer meets its set's criteria, and the errors that decide it.

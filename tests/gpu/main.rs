@@ -1,6 +1,6 @@
 //! Tests of the CUDA back end. `.ci/gpu` provides what they need, and runs them.
 //!
-//! `conformance` and `models` run on any device; the others need the stand-in driver.
+//! `conformance` and `models` run on any device; nearly all others need the stand-in driver.
 #![cfg(feature = "cuda")]
 
 #[path = "../examples/checks/mod.rs"]

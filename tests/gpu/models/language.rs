@@ -2,7 +2,7 @@
 
 use geno::faer::sparse::{SparseColMat, SparseRowMat, Triplet};
 use geno::faer::{Col, Mat};
-use geno::{Method, Options, geno};
+use geno::{Method, Options, Status, geno};
 use geno_support::Random;
 
 use super::on_gpu;
@@ -26,6 +26,7 @@ macro_rules! agree {
     }};
 }
 
+/// The numbers of a variable or a multiplier of any kind.
 trait Entries {
     fn entries(&self) -> Vec<f64>;
 }
@@ -252,12 +253,12 @@ fn no_optimum_is_reported_as_on_the_cpu() {
             x[0] + x[1] == total
             x >= 0
     }
-    for (total, status) in [
-        (-1.0, geno::Status::Infeasible),
-        (1.0, geno::Status::Unbounded),
-    ] {
-        let last = if total < 0.0 { 1.0 } else { -1.0 };
-        let mut solver = Solver::new(&[1.0, 2.0, last], total).unwrap();
+    let cases = [
+        (1.0, -1.0, Status::Infeasible),
+        (-1.0, 1.0, Status::Unbounded),
+    ];
+    for (last_cost, total, status) in cases {
+        let mut solver = Solver::new(&[1.0, 2.0, last_cost], total).unwrap();
         assert_eq!(solver.run(&on_gpu()).unwrap().report().status, status);
     }
 }
