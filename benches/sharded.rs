@@ -26,19 +26,15 @@ geno! {
 
 fn main() -> Result {
     let mut numbers = std::env::args().filter_map(|word| word.parse::<usize>().ok());
-    let (rows, threads) = (
-        numbers.next().unwrap_or(290_000),
-        numbers.next().unwrap_or(1),
-    );
+    let rows = numbers.next().unwrap_or(290_000);
+    let threads = numbers.next().unwrap_or(1);
     let universe = geno::mpi::initialize().ok_or("MPI is initialised already")?;
     let world = universe.world();
     let (rank, ranks) = (world.rank() as usize, world.size() as usize);
 
     // Each row has its own seed, so the data does not depend on the number of ranks.
-    let (own, truth) = (
-        rows * rank / ranks..rows * (rank + 1) / ranks,
-        Random::new(0).normal_vector(FEATURES, 0.1),
-    );
+    let own = rows * rank / ranks..rows * (rank + 1) / ranks;
+    let truth = Random::new(0).normal_vector(FEATURES, 0.1);
     let (mut samples, mut y) = (Mat::zeros(FEATURES, own.len()), Col::zeros(own.len()));
     for (i, row) in own.enumerate() {
         let mut random = Random::new(1 + row as u64);
@@ -57,11 +53,8 @@ fn main() -> Result {
         })
     });
 
-    let (options, mut seconds) = (
-        Options::new().method(Method::LbfgsB).threads(threads),
-        f64::INFINITY,
-    );
-    let mut last = None;
+    let options = Options::new().method(Method::LbfgsB).threads(threads);
+    let (mut seconds, mut last) = (f64::INFINITY, None);
     for _ in 0..3 {
         world.barrier();
         let (started, before) = (Instant::now(), geno::__private::traffic());
@@ -80,8 +73,9 @@ fn main() -> Result {
     );
     if rank == 0 {
         println!(
-            "{rows} rows, {ranks} ranks of {threads} threads: {seconds:.2} s, {iterations} iterations, objective {:.9}, \
-             {} MB on the fullest rank, {:.1} all-reduces and {} bytes for each iteration",
+            "{rows} rows, {ranks} ranks of {threads} threads: {seconds:.2} s, \
+             {iterations} iterations, objective {:.9}, {} MiB on the fullest rank, \
+             {:.1} all-reduces and {} bytes for each iteration",
             fit.objective(),
             peak >> 20,
             calls as f64 / iterations as f64,

@@ -8,6 +8,7 @@ use std::ops::{ControlFlow, Range};
 use std::process::Command;
 use std::time::Duration;
 
+use geno::__private::traffic;
 use geno::faer::sparse::{SparseRowMat, Triplet};
 use geno::faer::{Col, Mat, MatRef};
 use geno::mpi::topology::SimpleCommunicator;
@@ -65,8 +66,10 @@ fn own_rows(world: &SimpleCommunicator, rows: usize) -> Range<usize> {
 struct Samples {
     x: Mat<f64>,
     y: Vec<f64>,
-    /// Marks of two groups.
-    groups: [Vec<f64>; 2],
+    /// Marks the samples of one group.
+    a: Vec<f64>,
+    /// Marks those of the other.
+    b: Vec<f64>,
 }
 
 fn samples(rows: usize) -> Samples {
@@ -81,12 +84,12 @@ fn samples(rows: usize) -> Samples {
     let y: Vec<f64> = (0..rows)
         .map(|i| (x[(i, 0)] - x[(i, 1)] + 0.5 * x[(i, 2)] + random.normal()).signum())
         .collect();
-    let groups = [true, false].map(|side| {
+    let [a, b] = [true, false].map(|side| {
         (0..rows)
             .map(|i| f64::from(y[i] > 0.0 && (x[(i, 0)] > 0.0) == side))
             .collect()
     });
-    Samples { x, y, groups }
+    Samples { x, y, a, b }
 }
 
 fn sparse(x: MatRef<'_, f64>) -> SparseRowMat<usize, f64> {
@@ -108,7 +111,7 @@ fn assert_shared(world: &SimpleCommunicator, values: impl IntoIterator<Item = f6
 }
 
 geno! {
-    struct Sparse;
+    struct Logistic;
     parameters Matrix X sharded Vector y sharded Scalar r
     variables Vector w
     min mean(log(1 + exp(-y .* (X*w)))) + r*norm1(w)
@@ -130,29 +133,16 @@ geno! {
     st sum(abs(X*w)) <= 20*max(y)
 }
 
-/// Solves on the ranks and alone, and compares.
+/// Checks that a solution on the ranks is the same on each, and is the one found alone.
 macro_rules! compare {
-    ($world:expr, $options:expr, $sharded:expr, $whole:expr) => {{
-        let (fit, expected) = (
-            $sharded.unwrap().solve_with($options).unwrap(),
-            $whole.unwrap().solve().unwrap(),
-        );
-        assert!(
-            (fit.objective() - expected.objective()).abs() <= 1e-6 * expected.objective().abs()
-        );
-        assert!(
-            fit.w
-                .iter()
-                .zip(expected.w.iter())
-                .all(|(a, b)| (a - b).abs() < 1e-3)
-        );
-        assert_shared(
-            $world,
-            fit.w
-                .iter()
-                .copied()
-                .chain([fit.objective(), fit.report().iterations as f64]),
-        );
+    ($world:expr, $sharded:expr, $whole:expr) => {{
+        let (fit, expected) = ($sharded.unwrap(), $whole);
+        let (objective, optimum) = (fit.objective(), expected.objective());
+        assert!((objective - optimum).abs() <= 1e-6 * optimum.abs());
+        let mut pairs = fit.w.iter().zip(expected.w.iter());
+        assert!(pairs.all(|(a, b)| (a - b).abs() < 1e-3));
+        let figures = [objective, fit.report().iterations as f64];
+        assert_shared($world, fit.w.iter().copied().chain(figures));
     }};
 }
 
@@ -160,53 +150,31 @@ macro_rules! compare {
 #[ignore = "needs MPI"]
 fn every_rank_gets_the_optimum_of_the_whole() {
     on_ranks(&[1, 2, 4], |world| {
-        let (
-            Samples {
-                x,
-                y,
-                groups: [a, b],
-            },
-            own,
-        ) = (&samples(ROWS), own_rows(world, ROWS));
-        let (dense, [own_y, own_a, own_b]) = (
-            x.get(own.clone(), ..),
-            [y, a, b].map(|all| &all[own.clone()]),
-        );
+        let Samples { x, y, a, b } = &samples(ROWS);
+        let own = own_rows(world, ROWS);
+        let [own_y, own_a, own_b] = [y, a, b].map(|all| &all[own.clone()]);
+        let dense = x.get(own, ..);
         let compressed = sparse(dense);
+        let logistic = Logistic::new(x, y, 0.01).unwrap().solve().unwrap();
+        let fair = Fair::new(x, y, a, b).unwrap().solve().unwrap();
+        let mixed = Mixed::new(x, y).unwrap().solve().unwrap();
         for method in [Method::Auto, Method::LbfgsB, Method::Newton] {
-            let options = &Options::new()
-                .method(method)
-                .threads(1 + world.rank() as usize);
-            compare!(
-                world,
-                options,
-                Sparse::new_sharded(world, dense, own_y, 0.01),
-                Sparse::new(x, y, 0.01)
-            );
-            compare!(
-                world,
-                options,
-                Sparse::new_sharded(world, &compressed, own_y, 0.01),
-                Sparse::new(x, y, 0.01)
-            );
-            compare!(
-                world,
-                options,
+            let threads = 1 + world.rank() as usize;
+            let options = &Options::new().method(method).threads(threads);
+            for solver in [
+                Logistic::new_sharded(world, dense, own_y, 0.01),
+                Logistic::new_sharded(world, &compressed, own_y, 0.01),
+            ] {
+                compare!(world, solver.unwrap().solve_with(options), &logistic);
+            }
+            for solver in [
                 Fair::new_sharded(world, dense, own_y, own_a, own_b),
-                Fair::new(x, y, a, b)
-            );
-            compare!(
-                world,
-                options,
                 Fair::new_sharded(world, &compressed, own_y, own_a, own_b),
-                Fair::new(x, y, a, b)
-            );
-            compare!(
-                world,
-                options,
-                Mixed::new_sharded(world, dense, own_y),
-                Mixed::new(x, y)
-            );
+            ] {
+                compare!(world, solver.unwrap().solve_with(options), &fair);
+            }
+            let mut solver = Mixed::new_sharded(world, dense, own_y).unwrap();
+            compare!(world, solver.solve_with(options), &mixed);
         }
     });
 }
@@ -215,31 +183,15 @@ fn every_rank_gets_the_optimum_of_the_whole() {
 #[ignore = "needs MPI"]
 fn new_values_and_warm_starts() {
     on_ranks(&[4], |world| {
-        let (
-            Samples {
-                x,
-                y,
-                groups: [a, b],
-            },
-            own,
-        ) = (&samples(ROWS), own_rows(world, ROWS));
-        let mut solver = Fair::new_sharded(
-            world,
-            x.get(own.clone(), ..),
-            &y[own.clone()],
-            &a[own.clone()],
-            &b[own.clone()],
-        )
-        .unwrap();
+        let Samples { x, y, a, b } = &samples(ROWS);
+        let own = own_rows(world, ROWS);
+        let [own_y, own_a, own_b] = [y, a, b].map(|all| &all[own.clone()]);
+        let mut solver = Fair::new_sharded(world, x.get(own, ..), own_y, own_a, own_b).unwrap();
         let first = solver.solve().unwrap();
         solver.warm_start(&first).unwrap();
-        solver.set_b(&vec![1.0; own.len()]).unwrap();
-        compare!(
-            world,
-            &Options::new(),
-            Ok::<_, ()>(&mut solver),
-            Fair::new(x, y, a, &vec![1.0; ROWS])
-        );
+        solver.set_b(&vec![1.0; own_b.len()]).unwrap();
+        let whole = Fair::new(x, y, a, &[1.0; ROWS]).unwrap().solve().unwrap();
+        compare!(world, solver.solve(), whole);
     });
 }
 
@@ -250,27 +202,26 @@ fn an_evaluation_takes_one_exchange_whatever_the_rows() {
         for rows in [ROWS, 10 * ROWS] {
             let (Samples { x, y, .. }, own) = (&samples(rows), own_rows(world, rows));
             let mut solver =
-                Sparse::new_sharded(world, x.get(own.clone(), ..), &y[own], 1e-3).unwrap();
-            let mut traffic = |iterations| {
-                let (options, before) = (
-                    Options::new().method(Method::LbfgsB).tolerance(1e-14),
-                    geno::__private::traffic(),
-                );
-                let evaluations = solver
-                    .run(&options.max_iterations(iterations))
-                    .unwrap()
-                    .report()
-                    .evaluations;
-                let after = geno::__private::traffic();
-                [evaluations, after.0 - before.0, after.1 - before.1]
+                Logistic::new_sharded(world, x.get(own.clone(), ..), &y[own], 1e-3).unwrap();
+            let mut totals = |iterations| {
+                let options = Options::new().method(Method::LbfgsB).tolerance(1e-14);
+                let before = traffic();
+                let fit = solver.run(&options.max_iterations(iterations)).unwrap();
+                let after = traffic();
+                [
+                    fit.report().evaluations,
+                    after.0 - before.0,
+                    after.1 - before.1,
+                ]
             };
+            // A first solve also computes what depends on the parameters alone.
+            totals(1);
             // The metric is not refreshed between these two iterations.
-            let (_, short, long) = (traffic(1), traffic(2), traffic(3));
-            let extra = [0, 1, 2].map(|k| long[k] - short[k]);
-            assert!(
-                extra[0] >= 1 && extra == [extra[0], extra[0], extra[0] * 8 * (COLS + 1)],
-                "{extra:?}"
-            );
+            let (short, long) = (totals(2), totals(3));
+            let [evaluations, exchanges, bytes] = [0, 1, 2].map(|k| long[k] - short[k]);
+            assert!(evaluations >= 1);
+            assert_eq!(exchanges, evaluations);
+            assert_eq!(bytes, evaluations * 8 * (COLS + 1));
         }
     });
 }
@@ -281,44 +232,30 @@ fn trouble_on_one_rank_ends_all_alike() {
     on_ranks(&[4], |world| {
         let (Samples { x, y, .. }, own) = (&samples(ROWS), own_rows(world, ROWS));
         let (x, y, is_odd_one) = (x.get(own.clone(), ..), &y[own], world.rank() == 2);
-        let refusal = |result: Result<Sparse<'_>, geno::Error>| result.unwrap_err().to_string();
+        let refusal = |x: MatRef<'_, f64>, y: &[f64], r: f64| {
+            let error = Logistic::new_sharded(world, x, y, r).unwrap_err();
+            error.to_string()
+        };
         let spoilt: Vec<f64> = y
             .iter()
             .map(|&label| if is_odd_one { f64::NAN } else { label })
             .collect();
         assert_eq!(
-            refusal(Sparse::new_sharded(world, x, &spoilt, 0.01)),
+            refusal(x, &spoilt, 0.01),
             "on rank 2: `y` holds NaN at entry 0"
         );
+        let dropped = usize::from(is_odd_one);
+        let text = refusal(x, &y[dropped..], 0.01);
+        assert!(text.starts_with("on rank 2: `y` has 98 entries"), "{text}");
+        let text = refusal(x.get(.., dropped..), y, 0.01);
         assert!(
-            refusal(Sparse::new_sharded(
-                world,
-                x,
-                &y[usize::from(is_odd_one)..],
-                0.01
-            ))
-            .starts_with("on rank 2: `y` has 98 entries")
+            text.contains("`X` has different numbers of columns"),
+            "{text}"
         );
-        assert!(
-            refusal(Sparse::new_sharded(
-                world,
-                x.get(.., usize::from(is_odd_one)..),
-                y,
-                0.01
-            ))
-            .contains("`X` has different numbers of columns")
-        );
-        assert!(
-            refusal(Sparse::new_sharded(
-                world,
-                x,
-                y,
-                0.01 + f64::from(is_odd_one)
-            ))
-            .contains("`r` is not `sharded`")
-        );
+        let text = refusal(x, y, 0.01 + f64::from(is_odd_one));
+        assert!(text.contains("`r` is not `sharded`"), "{text}");
 
-        let mut solver = Sparse::new_sharded(world, x, y, 0.01).unwrap();
+        let mut solver = Logistic::new_sharded(world, x, y, 0.01).unwrap();
         assert!(solver.set_y(&spoilt).is_err());
         assert!(
             solver
