@@ -17,7 +17,7 @@ pub fn logistic() -> Kernel {
     })
 }
 
-fn axpy() -> Kernel {
+fn projected_step() -> Kernel {
     Kernel::new(|k| {
         let [x, direction, step] = k.inputs();
         k.store((x + step * direction).max(0.0));
@@ -139,7 +139,7 @@ pub fn run() {
         };
         race_map(
             "projected step",
-            &axpy(),
+            &projected_step(),
             n,
             &mut [("fused SIMD loop", &mut fused)],
         );
@@ -211,7 +211,7 @@ fn transport() {
 pub fn threads() {
     for n in [4000, 8000, 16_000, 32_000, 64_000, 128_000] {
         race_map("logistic loss", &logistic(), n, &mut []);
-        race_map("projected step", &axpy(), n, &mut []);
+        race_map("projected step", &projected_step(), n, &mut []);
     }
     for n in [200, 300, 400, 600] {
         let mut cpu = Cpu::new();

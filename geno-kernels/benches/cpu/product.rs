@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use faer::linalg::matmul::matmul;
-use faer::sparse::linalg::matmul::dense_sparse_matmul;
-use faer::sparse::linalg::matmul::sparse_dense_matmul;
+use faer::sparse::linalg::matmul::{dense_sparse_matmul, sparse_dense_matmul};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Accum, Mat, MatRef, Par};
 use geno_kernels::host::Matrix;
