@@ -195,15 +195,12 @@ impl Program {
                 })
             });
         let objective = table[model.objective.index()];
-        (
-            feasible_set
-                && if model.maximize {
-                    objective.concave
-                } else {
-                    objective.convex
-                },
-            feasible_set,
-        )
+        let curves_well = if model.maximize {
+            objective.concave
+        } else {
+            objective.convex
+        };
+        (feasible_set && curves_well, feasible_set)
     }
 }
 
@@ -232,6 +229,7 @@ fn derive(model: &Model, id: Id, table: &[Traits]) -> Traits {
             ..concave(of(a).concave)
         },
         Op::Unary(Unary::Log, a) => concave(of(a).concave),
+        // The matrix is taken to stay symmetric and positive definite.
         Op::LogDet(a) => concave(of(a).is_affine()),
         Op::Binary(Binary::Add, a, b) => of(a).plus(of(b)),
         Op::Binary(Binary::Sub, a, b) => of(a).plus(of(b).negated()),
@@ -276,68 +274,66 @@ fn derive(model: &Model, id: Id, table: &[Traits]) -> Traits {
 fn special_form(model: &Model, id: Id, table: &[Traits]) -> Option<Traits> {
     let graph = &model.graph;
     let of = |id: Id| table[id.index()];
-    let convex = |convex| Traits {
-        nonnegative: true,
-        convex,
-        ..Traits::default()
-    };
-    match graph.op(id) {
+    let (nonnegative, convex) = match graph.op(id) {
         // A norm.
         Op::Unary(Unary::Sqrt, total) => {
             let parts = graph.squares_within(total)?;
-            Some(convex(
+            (
+                true,
                 parts
                     .iter()
                     .all(|part| of(part.argument).under_even().convex),
-            ))
+            )
         }
-        // A log-sum-exp.
-        Op::Unary(Unary::Log, total) => match graph.op(total) {
-            Op::Sum(terms) | Op::Product(terms, _) => match graph.op(terms) {
-                Op::Unary(Unary::Exp, z)
-                    if graph
-                        .op(total)
-                        .operands()
-                        .skip(1)
-                        .all(|ones| graph.is(ones, 1.0)) =>
-                {
-                    Some(Traits {
-                        convex: of(z).convex,
-                        ..Traits::default()
-                    })
-                }
-                _ => None,
-            },
-            _ => None,
-        },
-        // Huber's function, whose quadratic piece is half a square.
-        Op::Select(_, quadratic, _) => match graph.op(graph.split_factor(quadratic).1) {
-            Op::Unary(Unary::Square, z)
-                if graph
-                    .op(id)
-                    .operands()
-                    .next()
-                    .is_some_and(|inside| has_constant_limit(graph, inside)) =>
-            {
-                Some(convex(of(z).is_affine()))
-            }
-            _ => None,
-        },
-        // A quadratic form of a matrix declared `psd`.
-        Op::Sum(terms) => {
-            let Op::Binary(Binary::Mul, x, image) = graph.op(terms) else {
-                return None;
-            };
-            let Op::Product(matrix, right) = graph.op(image) else {
-                return None;
-            };
-            let is_psd = matches!(graph.op(matrix), Op::Parameter(k) if model.parameters[k].psd);
-            (is_psd && right == x).then(|| convex(of(x).is_affine()))
+        Op::Unary(Unary::Log, total) => (false, of(summed_exponent(graph, total)?).convex),
+        Op::Select(inside, quadratic, _) => {
+            let (z, delta) = huber_arguments(graph, inside, quadratic)?;
+            (
+                of(delta).nonnegative,
+                of(delta).nonnegative && of(z).is_affine(),
+            )
         }
+        Op::Sum(terms) => (true, of(psd_form_argument(model, terms)?).is_affine()),
+        _ => return None,
+    };
+    Some(Traits {
+        nonnegative,
+        convex,
+        ..Traits::default()
+    })
+}
+
+/// The `z` of `sum(exp(z))` or `exp(z)*vector(1)`.
+fn summed_exponent(graph: &Graph, total: Id) -> Option<Id> {
+    match graph.op(total) {
+        Op::Sum(terms) => graph.exponent(terms),
+        Op::Product(terms, ones) if graph.is(ones, 1.0) => graph.exponent(terms),
         _ => None,
     }
 }
 
-fn has_constant_limit(graph: &Graph, comparison: Id) -> bool {
-    matches!(graph.op(comparison), Op::Binary(Binary::LessEqual, _, limit) if !graph.varies(limit))
+/// The `z` and `delta` of `huber(c*z, delta)`, from its condition and its quadratic piece, if `c`
+/// and `delta` are constant.
+fn huber_arguments(graph: &Graph, inside: Id, quadratic: Id) -> Option<(Id, Id)> {
+    let (factor, square) = graph.split_factor(quadratic);
+    let (Op::Binary(Binary::LessEqual, _, delta), Op::Unary(Unary::Square, z)) =
+        (graph.op(inside), graph.op(square))
+    else {
+        return None;
+    };
+    let varies = graph.varies(delta) || factor.is_some_and(|factor| graph.varies(factor));
+    (!varies).then_some((z, delta))
+}
+
+/// The `x` of `x .* (P*x)`, where `P` is a parameter declared `psd`.
+fn psd_form_argument(model: &Model, terms: Id) -> Option<Id> {
+    let graph = &model.graph;
+    let Op::Binary(Binary::Mul, x, image) = graph.op(terms) else {
+        return None;
+    };
+    let Op::Product(matrix, right) = graph.op(image) else {
+        return None;
+    };
+    let is_psd = matches!(graph.op(matrix), Op::Parameter(k) if model.parameters[k].psd);
+    (is_psd && right == x).then_some(x)
 }

@@ -136,7 +136,8 @@ impl Graph {
         self.add(shift, logarithm)
     }
 
-    fn exponent(&self, id: Id) -> Option<Id> {
+    /// The `z` of `exp(z)`.
+    pub(crate) fn exponent(&self, id: Id) -> Option<Id> {
         match self.op(id) {
             Op::Unary(Unary::Exp, z) => Some(z),
             _ => None,
