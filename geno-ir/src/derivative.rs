@@ -151,14 +151,8 @@ impl Graph {
             op if op.is_elementwise() => (self.coefficients(id, mode).into_iter())
                 .map(|(operand, partial)| {
                     let part = self.mul(partial, adjoint);
-                    (
-                        operand,
-                        if self.shape(operand).is_scalar() {
-                            self.sum(part)
-                        } else {
-                            part
-                        },
-                    )
+                    let is_scalar = self.shape(operand).is_scalar();
+                    (operand, if is_scalar { self.sum(part) } else { part })
                 })
                 .collect(),
             Op::Broadcast(a) => vec![(a, self.sum(adjoint))],

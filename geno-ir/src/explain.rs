@@ -1,7 +1,7 @@
 //! The text behind `Name::explain()`.
 
 use crate::print::Printer;
-use crate::{Declaration, Degree, Id, Kind, Origin, Program, Side, Traits};
+use crate::{Declaration, Degree, Id, Kind, Origin, Program, Side, Stage, Traits};
 
 impl Program {
     /// The rewritten model, its derivatives and its structure, for a person to read.
@@ -24,34 +24,40 @@ impl Program {
         let sense = if model.maximize { "max" } else { "min" };
         text += &format!("{sense}\n    {}\n", model.formula(model.objective));
         text += &self.constraints();
-
-        let by_variable =
-            |prefix: &str, nodes: &mut dyn Iterator<Item = Id>| -> Vec<(String, Id)> {
-                let names = model
-                    .variables
-                    .iter()
-                    .map(|variable| format!("{prefix}{}", variable.name));
-                names.zip(nodes).collect()
-            };
-        let mut printer = Printer::new(model);
-        text += "\ngradient of the objective\n";
-        text += &printer.lines(&by_variable("d/d", &mut self.gradient.iter().copied()));
-        let unknowns = &self.primal.unknowns;
-        text += "\nmerit function (σ weighs the objective; λ are multipliers and ρ penalties)\n";
-        text += &printer.lines(&[("merit".into(), self.primal.merit)]);
-        text += "\nits gradient\n";
-        text += &printer.lines(&by_variable(
-            "d/d",
-            &mut unknowns.iter().map(|u| u.gradient),
-        ));
-        text += "\nits Hessian times a direction Δ\n";
-        text += &printer.lines(&by_variable(
-            "H·Δ in ",
-            &mut unknowns.iter().map(|u| u.hessian_product),
-        ));
+        text += &self.derivatives();
         text += "\nstructure\n";
         text.extend(self.structure().iter().map(|line| format!("    {line}\n")));
         text
+    }
+
+    fn derivatives(&self) -> String {
+        let by_variable = |prefix: &str, nodes: &[Id]| -> Vec<(String, Id)> {
+            let pairs = self.model.variables.iter().zip(nodes);
+            pairs
+                .map(|(variable, &id)| (format!("{prefix}{}", variable.name), id))
+                .collect()
+        };
+        let unknowns = self.primal.unknowns.iter();
+        let (gradients, products): (Vec<Id>, Vec<Id>) =
+            unknowns.map(|u| (u.gradient, u.hessian_product)).unzip();
+        let sections = [
+            (
+                "gradient of the objective",
+                by_variable("d/d", &self.gradient),
+            ),
+            (
+                "merit function (σ weighs the objective; λ are multipliers and ρ penalties)",
+                vec![("merit".into(), self.primal.merit)],
+            ),
+            ("its gradient", by_variable("d/d", &gradients)),
+            (
+                "its Hessian times a direction Δ",
+                by_variable("H·Δ in ", &products),
+            ),
+        ];
+        let mut printer = Printer::new(&self.model);
+        let section = |(title, roots): (_, Vec<_>)| format!("\n{title}\n{}", printer.lines(&roots));
+        sections.map(section).concat()
     }
 
     fn declaration(&self, declaration: &Declaration) -> String {
@@ -100,37 +106,22 @@ impl Program {
 
     fn structure(&self) -> Vec<String> {
         let (model, primal) = (&self.model, &self.primal);
-        let mut lines = vec![
-            match model.graph.degree(model.objective) {
-                Degree::Constant => "the objective is constant",
-                Degree::Affine => "the objective is linear",
-                Degree::Quadratic => "the objective is quadratic",
-                Degree::General => "the objective is non-linear",
-            }
-            .to_owned(),
-        ];
-        let with_weights = |least| {
-            let traits = |k: usize| match model.parameters[k].kind {
-                Kind::Scalar => Traits::between(least, 1.0),
-                _ => Traits::between(-1.0, 1.0),
-            };
-            self.convexity(traits).problem
+        let degree = match model.graph.degree(model.objective) {
+            Degree::Constant => "constant",
+            Degree::Affine => "linear",
+            Degree::Quadratic => "quadratic",
+            Degree::General => "non-linear",
         };
-        lines.push(match (with_weights(-1.0), with_weights(0.0)) {
-            (true, _) => "the problem is convex".into(),
-            (_, true) => "the problem is convex if no scalar parameter is negative".into(),
-            _ => "the problem is not known to be convex, so an optimum may be local".into(),
-        });
-        for (variable, _) in model
-            .variables
-            .iter()
-            .zip(&primal.unknowns)
-            .filter(|pair| pair.1.kink.is_some())
-        {
-            lines.push(format!(
-                "abs({}) is handled by orthant, so its zeros are exact",
-                variable.name
-            ));
+        let mut lines = vec![
+            format!("the objective is {degree}"),
+            format!("the problem is {}", self.convexity_in_words()),
+        ];
+        for (Declaration { name, .. }, unknown) in model.variables.iter().zip(&primal.unknowns) {
+            if unknown.kink.is_some() {
+                lines.push(format!(
+                    "abs({name}) is handled by orthant, so its zeros are exact"
+                ));
+            }
         }
         for term in &primal.terms {
             let kink = match term.origin {
@@ -141,36 +132,55 @@ impl Program {
                 Origin::Max => "max",
                 Origin::MaxAbs => "norminf",
             };
-            lines.push(format!(
-                "{kink}({}) is smoothed with multipliers",
-                model.formula(term.argument)
-            ));
+            let argument = model.formula(term.argument);
+            lines.push(format!("{kink}({argument}) is smoothed with multipliers"));
         }
         if self.quadratic.is_some() {
             lines.push("the problem is a quadratic program".into());
         }
         if self.dual.is_some() {
-            lines.push("the objective is separable under linear constraints, so the dual has a closed form".into());
+            let reason = "the objective is separable under linear constraints";
+            lines.push(format!("{reason}, so the dual has a closed form"));
         }
-        let users = model
-            .graph
-            .ancestors([primal.merit])
-            .into_iter()
-            .filter(|&id| model.graph.varies(id));
-        let mut constants: Vec<Id> = users.flat_map(|id| model.graph.op(id).operands()).collect();
+        for id in self.precomputed() {
+            lines.push(format!("computed once: {}", model.formula(id)));
+        }
+        lines
+    }
+
+    fn convexity_in_words(&self) -> &'static str {
+        let with_scalars_from = |least| {
+            let traits = |k: usize| match self.model.parameters[k].kind {
+                Kind::Scalar => Traits::between(least, 1.0),
+                _ => Traits::between(-1.0, 1.0),
+            };
+            self.convexity(traits).problem
+        };
+        if with_scalars_from(-1.0) {
+            "convex"
+        } else if with_scalars_from(0.0) {
+            "convex if no scalar parameter is negative"
+        } else {
+            "not known to be convex, so an optimum may be local"
+        }
+    }
+
+    /// The results of arithmetic on parameters alone that the merit function reads.
+    fn precomputed(&self) -> Vec<Id> {
+        let graph = &self.model.graph;
+        let users = graph.ancestors_until([self.primal.merit], |id| !graph.varies(id));
+        let mut constants: Vec<Id> = users
+            .iter()
+            .flat_map(|&id| graph.op(id).operands())
+            .collect();
         constants.retain(|&id| {
-            let op = model.graph.op(id);
-            model.graph.stage(id) == crate::Stage::Constant
+            let op = graph.op(id);
+            graph.stage(id) == Stage::Constant
                 && op.operands().next().is_some()
                 && op.rearranged().is_none()
         });
         constants.sort_unstable();
         constants.dedup();
-        lines.extend(
-            constants
-                .into_iter()
-                .map(|id| format!("computed once: {}", model.formula(id))),
-        );
-        lines
+        constants
     }
 }

@@ -175,10 +175,14 @@ impl Graph {
                 .into_iter()
                 .collect(),
             Op::Binary(Binary::Mul, a, b) => vec![(a, b, self.number(1.0))],
-            Op::Binary(Binary::Div | Binary::Pow, a, b) if a == b => self.repeated_bend(id, a),
             Op::Binary(function @ (Binary::Div | Binary::Pow), a, b) => {
                 let [aa, ab, bb] = self.binary_bends(function, a, b, id);
-                vec![(a, a, aa), (a, b, ab), (b, b, bb)]
+                if a == b {
+                    let (ends, middle) = (self.add(aa, bb), self.scale(2.0, ab));
+                    vec![(a, a, self.add(ends, middle))]
+                } else {
+                    vec![(a, a, aa), (a, b, ab), (b, b, bb)]
+                }
             }
             _ => Vec::new(),
         };
@@ -225,15 +229,12 @@ impl Graph {
 
     /// 1 where [`Unary::SmoothAbs`] or [`Unary::SmoothRelu`] is quadratic, else 0.
     pub(crate) fn is_unclamped(&mut self, function: Unary, a: Id) -> Id {
-        let above = self.exceeds(
-            a,
-            if function == Unary::SmoothAbs {
-                -1.0
-            } else {
-                0.0
-            },
-        );
-        let beyond = self.exceeds(a, 1.0);
+        let lower = if function == Unary::SmoothAbs {
+            -1.0
+        } else {
+            0.0
+        };
+        let (above, beyond) = (self.exceeds(a, lower), self.exceeds(a, 1.0));
         self.sub(above, beyond)
     }
 
@@ -260,15 +261,5 @@ impl Graph {
             self.mul(lower, mixed),
             self.mul(value, square),
         ]
-    }
-
-    /// The second derivative of `a ./ a` or `a .^ a`.
-    fn repeated_bend(&mut self, id: Id, a: Id) -> Vec<(Id, Id, Id)> {
-        let Op::Binary(function, ..) = self.op(id) else {
-            return Vec::new();
-        };
-        let [aa, ab, bb] = self.binary_bends(function, a, a, id);
-        let (ends, middle) = (self.add(aa, bb), self.scale(2.0, ab));
-        vec![(a, a, self.add(ends, middle))]
     }
 }

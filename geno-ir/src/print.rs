@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::{Binary, Id, Input, Model, Op, Unary};
+use crate::{Binary, Dim, Id, Input, Model, Op, Unary};
 
 /// How tightly a formula binds.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -13,13 +13,16 @@ enum Level {
     Atom,
 }
 
-/// A formula longer than this gets a name, or is cut short.
+/// A formula, and how tightly it binds.
+type Spelling = (String, Level);
+
+/// A part longer than this gets a name. Where it cannot, one twice as long is cut down to this.
 const WIDTH: usize = 90;
 
 /// Writes formulas, giving names to the parts that repeat.
 pub(crate) struct Printer<'m> {
     model: &'m Model,
-    formulas: HashMap<Id, (String, Level)>,
+    formulas: HashMap<Id, Spelling>,
     inputs: HashMap<Input, usize>,
     names: usize,
 }
@@ -91,116 +94,99 @@ impl<'m> Printer<'m> {
         }
     }
 
-    fn spell(&mut self, id: Id) -> (String, Level) {
+    fn spell(&mut self, id: Id) -> Spelling {
         let (model, graph) = (self.model, &self.model.graph);
-        let (op, shape) = (graph.op(id), graph.shape(id));
-        if let Op::Input(input) = op {
-            return (self.input(input), Level::Atom);
-        }
-        let call = |name: &str| {
-            let arguments: Vec<String> = op.operands().map(|id| self.at(id, Level::Sum)).collect();
-            (format!("{name}({})", arguments.join(", ")), Level::Atom)
-        };
-        let infix = |a, symbol: &str, b, level, right| {
-            (
-                format!("{}{symbol}{}", self.at(a, level), self.at(b, right)),
-                level,
-            )
-        };
-        let dotted = |a: Id, b: Id, plain, dotted| {
-            if graph.shape(a).is_scalar() || graph.shape(b).is_scalar() {
-                plain
-            } else {
-                dotted
-            }
-        };
-        let range = |start, len| {
-            let (start, len) = (model.sizes.describe(start), model.sizes.describe(len));
-            match (start.as_str(), len.as_str()) {
-                (_, "1") => start,
-                ("0", _) => format!("..{len}"),
-                _ => format!("{start}..{start} + {len}"),
-            }
-        };
-        match op {
-            Op::Number(bits) => {
-                let value = f64::from_bits(bits);
-                let is_plain = value == 0.0 || (1e-4..1e9).contains(&value.abs());
-                let text = if is_plain {
-                    format!("{value}")
-                } else {
-                    format!("{value:e}")
-                };
-                (
-                    text,
-                    if value < 0.0 {
-                        Level::Product
-                    } else {
-                        Level::Atom
-                    },
-                )
-            }
+        let shape = graph.shape(id);
+        let atom = |text| (text, Level::Atom);
+        let function = match graph.op(id) {
+            Op::Number(bits) => return number(f64::from_bits(bits)),
             Op::Size(dim) => {
                 let text = model.sizes.describe(dim);
-                let level = if text.contains([' ', '*']) {
-                    Level::Sum
-                } else {
-                    Level::Atom
-                };
-                (text, level)
+                let is_compound = text.contains([' ', '*', '/']);
+                return (text, if is_compound { Level::Sum } else { Level::Atom });
             }
-            Op::Parameter(position) => (model.parameters[position].name.clone(), Level::Atom),
-            Op::Variable(position) => (self.variable(position), Level::Atom),
+            Op::Parameter(position) => return atom(model.parameters[position].name.clone()),
+            Op::Variable(position) => return atom(self.variable(position)),
+            Op::Input(input) => return atom(self.input(input)),
             Op::Unary(Unary::Square, a) => {
                 let power = if shape.is_scalar() { "^2" } else { ".^2" };
-                (self.at(a, Level::Atom) + power, Level::Power)
+                return (self.at(a, Level::Atom) + power, Level::Power);
             }
-            Op::Unary(function, _) => call(unary_name(function)),
-            Op::Binary(Binary::Add, a, b) => infix(a, " + ", b, Level::Sum, Level::Sum),
-            Op::Binary(Binary::Sub, a, b) => infix(a, " - ", b, Level::Sum, Level::Product),
-            Op::Binary(Binary::Mul, a, b) if graph.is(a, -1.0) => {
-                (format!("-{}", self.at(b, Level::Product)), Level::Product)
-            }
-            Op::Binary(Binary::Mul, a, b) => {
-                infix(a, dotted(a, b, "*", ".*"), b, Level::Product, Level::Power)
-            }
-            Op::Binary(Binary::Div, a, b) => {
-                infix(a, dotted(b, b, "/", "./"), b, Level::Product, Level::Power)
-            }
-            Op::Binary(Binary::Pow, a, b) => (
-                infix(a, dotted(id, id, "^", ".^"), b, Level::Atom, Level::Atom).0,
-                Level::Power,
-            ),
-            Op::Binary(Binary::Less, ..) => call("less"),
-            Op::Binary(Binary::LessEqual, ..) => call("at_most"),
-            Op::Binary(Binary::Max, ..) | Op::Max(_) => call("max"),
-            Op::Binary(Binary::Min, ..) => call("min"),
-            Op::Product(a, b) => infix(a, "*", b, Level::Product, Level::Power),
-            Op::Transpose(a) => (self.at(a, Level::Atom) + ".T", Level::Atom),
-            Op::Slice(a, row, _) if graph.shape(a).cols == 1 => (
-                format!("{}[{}]", self.at(a, Level::Atom), range(row, shape.rows)),
-                Level::Atom,
-            ),
+            Op::Binary(function, a, b) => return self.binary(id, function, a, b),
+            Op::Product(a, b) => return self.infix(a, "*", b, Level::Product),
+            Op::Transpose(a) => return atom(self.at(a, Level::Atom) + ".T"),
             Op::Slice(a, row, col) => {
-                let (rows, cols) = (range(row, shape.rows), range(col, shape.cols));
-                (
-                    format!("{}[{rows}, {cols}]", self.at(a, Level::Atom)),
-                    Level::Atom,
-                )
+                let mut ranges = self.range(row, shape.rows);
+                if graph.shape(a).cols != 1 {
+                    ranges += &format!(", {}", self.range(col, shape.cols));
+                }
+                return atom(format!("{}[{ranges}]", self.at(a, Level::Atom)));
             }
-            Op::Broadcast(_) if shape.cols == 1 => call("vector"),
-            Op::Broadcast(_) if shape.rows == 1 => (call("vector").0 + ".T", Level::Atom),
-            Op::Broadcast(_) => call("matrix"),
-            Op::Diagonal(_) | Op::DiagonalMatrix(_) => call("diag"),
-            Op::Select(..) => call("if"),
-            Op::Pad(..) => call("pad"),
-            Op::Sum(_) => call("sum"),
-            Op::RowMax(_) => call("row_max"),
-            Op::Threshold(_) => call("simplex_threshold"),
-            Op::Solve(..) => call("solve"),
-            Op::Det(_) => call("det"),
-            Op::Exchange(..) => call("exchange"),
-            Op::LogDet(_) | Op::Input(_) => call("logdet"),
+            Op::Broadcast(_) if shape.cols == 1 => "vector",
+            Op::Broadcast(_) if shape.rows == 1 => return atom(self.call("vector", id).0 + ".T"),
+            Op::Broadcast(_) => "matrix",
+            Op::Unary(function, _) => unary_name(function),
+            Op::Diagonal(_) | Op::DiagonalMatrix(_) => "diag",
+            Op::Select(..) => "if",
+            Op::Pad(..) => "pad",
+            Op::Sum(_) => "sum",
+            Op::Max(_) => "max",
+            Op::RowMax(_) => "row_max",
+            Op::Threshold(_) => "simplex_threshold",
+            Op::Solve(..) => "solve",
+            Op::Det(_) => "det",
+            Op::LogDet(_) => "logdet",
+            Op::Exchange(..) => "exchange",
+        };
+        self.call(function, id)
+    }
+
+    fn binary(&self, id: Id, function: Binary, a: Id, b: Id) -> Spelling {
+        let graph = &self.model.graph;
+        let scalars = (graph.shape(a).is_scalar(), graph.shape(b).is_scalar());
+        let (symbol, level) = match (function, scalars) {
+            (Binary::Mul, _) if graph.is(a, -1.0) => {
+                return (format!("-{}", self.at(b, Level::Product)), Level::Product);
+            }
+            (Binary::Add, _) => (" + ", Level::Sum),
+            (Binary::Sub, _) => (" - ", Level::Sum),
+            (Binary::Mul, (false, false)) => (".*", Level::Product),
+            (Binary::Mul, _) => ("*", Level::Product),
+            (Binary::Div, (_, true)) => ("/", Level::Product),
+            (Binary::Div, _) => ("./", Level::Product),
+            (Binary::Pow, (true, true)) => ("^", Level::Power),
+            (Binary::Pow, _) => (".^", Level::Power),
+            (Binary::Max, _) => return self.call("max", id),
+            (Binary::Min, _) => return self.call("min", id),
+            (Binary::Less, _) => return self.call("less", id),
+            (Binary::LessEqual, _) => return self.call("at_most", id),
+        };
+        self.infix(a, symbol, b, level)
+    }
+
+    fn infix(&self, a: Id, symbol: &str, b: Id, level: Level) -> Spelling {
+        let (left, right) = match level {
+            Level::Sum if symbol == " + " => (Level::Sum, Level::Sum),
+            Level::Sum => (Level::Sum, Level::Product),
+            Level::Product => (Level::Product, Level::Power),
+            Level::Power | Level::Atom => (Level::Atom, Level::Atom),
+        };
+        (self.at(a, left) + symbol + &self.at(b, right), level)
+    }
+
+    /// A node as a function of its operands.
+    fn call(&self, function: &str, id: Id) -> Spelling {
+        let operands = self.model.graph.op(id).operands();
+        let arguments: Vec<String> = operands.map(|id| self.at(id, Level::Sum)).collect();
+        (format!("{function}({})", arguments.join(", ")), Level::Atom)
+    }
+
+    fn range(&self, start: Dim, len: Dim) -> String {
+        let describe = |dim| self.model.sizes.describe(dim);
+        match (start, len) {
+            (_, 1) => describe(start),
+            (0, _) => format!("..{}", describe(len)),
+            _ => format!("{0}..{0} + {1}", describe(start), describe(len)),
         }
     }
 
@@ -228,6 +214,22 @@ impl<'m> Printer<'m> {
         let next = self.inputs.keys().filter(alike).count() + 1;
         format!("{symbol}{}", self.inputs.entry(input).or_insert(next))
     }
+}
+
+fn number(value: f64) -> Spelling {
+    let text = if value == 0.0 || (1e-4..1e9).contains(&value.abs()) {
+        format!("{value}")
+    } else {
+        format!("{value:e}")
+    };
+    (
+        text,
+        if value < 0.0 {
+            Level::Product
+        } else {
+            Level::Atom
+        },
+    )
 }
 
 fn unary_name(function: Unary) -> &'static str {

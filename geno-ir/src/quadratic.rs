@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::formulation::Row;
-use crate::{Degree, Formulation, Graph, Id, Origin, Term, Unary};
+use crate::{Degree, Formulation, Graph, Id, Origin, Unary};
 
 /// Rows of the linear constraints.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -37,78 +37,21 @@ impl Quadratic {
         {
             return None;
         }
-        // Each node that an unknown takes the place of, with that unknown. The dual's come first.
-        let mut unknowns: Vec<(Id, Id)> = Vec::new();
-        let mut replace = |graph: &mut Graph, id: Id| {
-            let position = primal.unknowns.len() + primal.terms.len() + unknowns.len();
-            unknowns.push((id, graph.variable(position, graph.shape(id))));
-            unknowns[unknowns.len() - 1].1
-        };
-        primal
-            .unknowns
-            .iter()
-            .for_each(|unknown| _ = replace(graph, unknown.value));
-        let (mut blocks, mut roots) = (Vec::new(), Vec::new());
-        let mut above = |graph: &mut Graph, term, t, z, slopes: &[f64], blocks: &mut Vec<Block>| {
-            for &slope in slopes {
-                let piece = graph.scale(slope, z);
-                let limits = [0.0, f64::INFINITY].map(|limit| graph.filled(limit, graph.shape(z)));
-                blocks.push(Block {
-                    term,
-                    slope,
-                    limits,
-                });
-                roots.push(graph.sub(t, piece));
-            }
-        };
-        for unknown in primal
-            .unknowns
-            .iter()
-            .filter(|unknown| unknown.kink.is_some())
-        {
-            let size = graph.unary(Unary::Abs, unknown.value);
-            let t = replace(graph, size);
-            above(graph, None, t, unknown.value, &[1.0, -1.0], &mut blocks);
-        }
-        for (position, term) in primal
-            .terms
-            .iter()
-            .enumerate()
-            .filter(|pair| pair.1.constraint.is_none())
-        {
-            let t = replace(graph, term.value);
-            above(
-                graph,
-                Some(position),
-                t,
-                term.argument,
-                slopes(term),
-                &mut blocks,
-            );
-        }
-        for (position, term) in primal.terms.iter().enumerate() {
-            let Some([_, lower, upper]) = term.constraint else {
-                continue;
-            };
-            blocks.push(Block {
-                term: Some(position),
-                slope: 0.0,
-                limits: [lower, upper],
-            });
-            roots.push(term.argument);
-        }
-
-        roots.extend([
-            primal.smooth_objective,
-            primal.progress[0],
-            primal.progress[1],
-        ]);
+        let Epigraph {
+            replaced,
+            unknowns,
+            blocks,
+            expressions: mut roots,
+            ..
+        } = Epigraph::of(graph, primal);
+        roots.push(primal.smooth_objective);
+        roots.extend(primal.progress);
         graph.rewrite(&mut roots, |_, id, _| {
-            unknowns.iter().find(|pair| pair.0 == id).map(|pair| pair.1)
+            let position = replaced.iter().position(|&other| other == id)?;
+            Some(unknowns[position])
         });
         let (expressions, &[objective, shown, violation]) = roots.split_last_chunk()?;
-        let variables: Vec<Id> = unknowns.iter().map(|pair| pair.1).collect();
-        let rows: Vec<Row> = (expressions.iter().chain(&variables).enumerate())
+        let rows: Vec<Row> = (expressions.iter().chain(&unknowns).enumerate())
             .map(|(condition, &expression)| {
                 let zero = graph.filled(0.0, graph.shape(expression));
                 Row {
@@ -118,15 +61,86 @@ impl Quadratic {
                 }
             })
             .collect();
-        let mut split = Formulation::new(graph, &variables, Vec::new(), objective, &rows);
+        let mut split = Formulation::new(graph, &unknowns, Vec::new(), objective, &rows);
         split.progress = [shown, violation];
         Some(Self { split, blocks })
     }
 }
 
+/// The unknowns and rows of a quadratic program, still in terms of the primal's nodes.
+#[derive(Default)]
+struct Epigraph {
+    /// The position of the first unknown, which follows the variables of the model and its dual.
+    first: usize,
+    unknowns: Vec<Id>,
+    /// For each unknown, the node that it takes the place of.
+    replaced: Vec<Id>,
+    blocks: Vec<Block>,
+    /// For each block, what lies between its limits.
+    expressions: Vec<Id>,
+}
+
+impl Epigraph {
+    fn of(graph: &mut Graph, primal: &Formulation) -> Self {
+        let mut epigraph = Self {
+            first: primal.unknowns.len() + primal.terms.len(),
+            ..Self::default()
+        };
+        for unknown in &primal.unknowns {
+            epigraph.replace(graph, unknown.value);
+        }
+        for unknown in &primal.unknowns {
+            if unknown.kink.is_some() {
+                let size = graph.unary(Unary::Abs, unknown.value);
+                epigraph.kink(graph, None, size, unknown.value, slopes(Origin::Abs));
+            }
+        }
+        for (position, term) in primal.terms.iter().enumerate() {
+            if term.constraint.is_none() {
+                let slopes = slopes(term.origin);
+                epigraph.kink(graph, Some(position), term.value, term.argument, slopes);
+            }
+        }
+        for (position, term) in primal.terms.iter().enumerate() {
+            if let Some([_, lower, upper]) = term.constraint {
+                epigraph.blocks.push(Block {
+                    term: Some(position),
+                    slope: 0.0,
+                    limits: [lower, upper],
+                });
+                epigraph.expressions.push(term.argument);
+            }
+        }
+        epigraph
+    }
+
+    /// A new unknown that takes the place of a node.
+    fn replace(&mut self, graph: &mut Graph, id: Id) -> Id {
+        let unknown = graph.variable(self.first + self.unknowns.len(), graph.shape(id));
+        self.unknowns.push(unknown);
+        self.replaced.push(id);
+        unknown
+    }
+
+    /// Replaces `value`, a kink in `z`, by an unknown above each of its pieces.
+    fn kink(&mut self, graph: &mut Graph, term: Option<usize>, value: Id, z: Id, slopes: &[f64]) {
+        let t = self.replace(graph, value);
+        for &slope in slopes {
+            let piece = graph.scale(slope, z);
+            let limits = [0.0, f64::INFINITY].map(|limit| graph.filled(limit, graph.shape(z)));
+            self.blocks.push(Block {
+                term,
+                slope,
+                limits,
+            });
+            self.expressions.push(graph.sub(t, piece));
+        }
+    }
+}
+
 /// The slopes of a kink's pieces.
-fn slopes(term: &Term) -> &'static [f64] {
-    match term.origin {
+fn slopes(origin: Origin) -> &'static [f64] {
+    match origin {
         Origin::Relu => &[1.0, 0.0],
         Origin::Max => &[1.0],
         _ => &[1.0, -1.0],

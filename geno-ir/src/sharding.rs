@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Dim, Id, Model, Op, Relation, Shape, Unary};
+use crate::{Constraint, Declaration, Dim, Id, Model, Op, Relation, Shape, Unary};
 
 /// How the processes' results combine.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -48,6 +48,11 @@ impl Model {
             .map(|parameter| parameter.name.as_str())
     }
 
+    /// Whether a size depends on the rows of a `sharded` parameter.
+    fn follows_shards(&self, dim: Dim) -> bool {
+        self.shard_of(Shape::new(dim, 1)).is_some()
+    }
+
     /// How the processes combine a node, if it removes a sharded size.
     pub fn fold(&self, id: Id) -> Option<Fold> {
         let is_local = |id| {
@@ -64,93 +69,106 @@ impl Model {
     pub fn sharding_faults(&self) -> Vec<(Part, String)> {
         let mut faults = Vec::new();
         for (position, parameter) in self.parameters.iter().enumerate() {
-            let (name, Shape { rows, cols }) = (&parameter.name, parameter.shape);
-            let fault = if !parameter.sharded {
-                let fault = |other| {
-                    format!(
-                        "`{name}` has a size that is split with the rows of `{other}`; give it those rows and declare it `sharded` too"
-                    )
-                };
-                self.shard_of(parameter.shape).map(fault)
-            } else if !self.sizes.is_measured(rows) {
-                Some(format!(
-                    "`{name}` is `sharded`, so the number of its rows must be free to differ among ranks"
-                ))
-            } else {
-                self.shard_of(Shape::new(cols, 1)).map(|_| {
-                    format!(
-                        "`{name}` is split by rows, but the model ties its columns to sharded rows"
-                    )
-                })
-            };
+            let fault = self.parameter_fault(parameter);
             faults.extend(fault.map(|fault| (Part::Parameter(position), fault)));
         }
         for (position, variable) in self.variables.iter().enumerate() {
-            let fault = |other| {
-                format!(
-                    "`{}` has an entry for each row of the sharded `{other}`, but every rank must hold all variables",
-                    variable.name
-                )
-            };
-            faults.extend(
-                self.shard_of(variable.shape)
-                    .map(|other| (Part::Variable(position), fault(other))),
-            );
+            let fault = self.variable_fault(variable);
+            faults.extend(fault.map(|fault| (Part::Variable(position), fault)));
         }
+        // A faulty declaration would fault each of its uses too.
         if !faults.is_empty() {
             return faults;
         }
-        faults.extend(
-            self.expression_fault(vec![self.objective])
-                .map(|fault| (Part::Objective, fault)),
-        );
+        let fault = self.expression_fault(vec![self.objective]);
+        faults.extend(fault.map(|fault| (Part::Objective, fault)));
         for (position, constraint) in self.constraints.iter().enumerate() {
-            let sides = match constraint.relation {
-                Relation::Equal(a, b) | Relation::AtMost(a, b) => vec![a, b],
-                Relation::Between(a, b, c) => vec![a, b, c],
-            };
-            let fault = |other| {
-                format!(
-                    "this constraint has an entry for each row of the sharded `{other}`; only sums over those rows can be constrained"
-                )
-            };
-            let fault = self
-                .shard_of(constraint.shape)
-                .map(fault)
-                .or_else(|| self.expression_fault(sides));
+            let fault = self.constraint_fault(constraint);
             faults.extend(fault.map(|fault| (Part::Constraint(position), fault)));
         }
         faults
     }
 
+    fn parameter_fault(&self, parameter: &Declaration) -> Option<String> {
+        let (name, shape) = (&parameter.name, parameter.shape);
+        Some(if !parameter.sharded {
+            let other = self.shard_of(shape)?;
+            format!(
+                "`{name}` has a size that is split with the rows of `{other}`; give it those rows \
+                 and declare it `sharded` too"
+            )
+        } else if !self.sizes.is_measured(shape.rows) {
+            format!(
+                "`{name}` is `sharded`, so the number of its rows must be free to differ among \
+                 ranks"
+            )
+        } else if self.follows_shards(shape.cols) {
+            format!("`{name}` is split by rows, but the model ties its columns to sharded rows")
+        } else {
+            return None;
+        })
+    }
+
+    fn variable_fault(&self, variable: &Declaration) -> Option<String> {
+        let (name, other) = (&variable.name, self.shard_of(variable.shape)?);
+        Some(format!(
+            "`{name}` has an entry for each row of the sharded `{other}`, but every rank must hold \
+             all variables"
+        ))
+    }
+
+    fn constraint_fault(&self, constraint: &Constraint) -> Option<String> {
+        if let Some(other) = self.shard_of(constraint.shape) {
+            return Some(format!(
+                "this constraint has an entry for each row of the sharded `{other}`; only sums \
+                 over those rows can be constrained"
+            ));
+        }
+        self.expression_fault(match constraint.relation {
+            Relation::Equal(a, b) | Relation::AtMost(a, b) => vec![a, b],
+            Relation::Between(a, b, c) => vec![a, b, c],
+        })
+    }
+
     fn expression_fault(&self, roots: Vec<Id>) -> Option<String> {
+        let is_shift = |id| matches!(self.graph.op(id), Op::Unary(Unary::Detach, _));
+        let mut nodes = self.graph.ancestors_until(roots, is_shift).into_iter();
+        let (id, reason) = nodes.find_map(|id| Some((id, self.node_fault(id)?)))?;
+        Some(format!("`{}` {reason}", self.formula(id)))
+    }
+
+    fn node_fault(&self, id: Id) -> Option<&'static str> {
         let graph = &self.graph;
-        let is_shift = |id| matches!(graph.op(id), Op::Unary(Unary::Detach, _));
-        graph.ancestors_until(roots, is_shift).into_iter().find_map(|id| {
-            let shape = graph.shape(id);
-            let [down, across] = [shape.rows, shape.cols].map(|dim| self.shard_of(Shape::new(dim, 1)).is_some());
-            let is_cut = |from: Dim, to: Dim| self.is_sharded(from) && from != to;
-            let reason = match graph.op(id) {
-                Op::DiagonalMatrix(_) => return None,
-                _ if down && across => "pairs every sharded row with every other, which no rank could compute alone",
-                Op::Slice(a, ..) if is_cut(graph.shape(a).rows, shape.rows) || is_cut(graph.shape(a).cols, shape.cols) => {
-                    "picks among sharded rows, which have no common numbering"
-                }
-                _ if (down && !self.is_sharded(shape.rows)) || (across && !self.is_sharded(shape.cols)) => {
-                    "has a size that is computed from the number of sharded rows"
-                }
-                Op::Max(_) if graph.varies(id) && self.fold(id).is_some() => {
-                    "is an extreme over sharded rows, which only `logsumexp` can stand for"
-                }
-                Op::Solve(a, _) | Op::Det(a) | Op::LogDet(a) if self.shard_of(graph.shape(a)).is_some() => {
-                    "factors a matrix that is sharded"
-                }
-                op if op.operands().any(|a| matches!(graph.op(a), Op::RowMax(z) if self.is_sharded(graph.shape(z).cols))) => {
-                    "takes a `log` of sums of `exp` over sharded rows, column by column"
-                }
-                _ => return None,
-            };
-            Some(format!("`{}` {reason}", self.formula(id)))
+        let Shape { rows, cols } = graph.shape(id);
+        let is_cut = |from: Dim, to: Dim| self.is_sharded(from) && from != to;
+        let is_derived = |dim| self.follows_shards(dim) && !self.is_sharded(dim);
+        let is_sharded_row_max =
+            |a| matches!(graph.op(a), Op::RowMax(z) if self.is_sharded(graph.shape(z).cols));
+        Some(match graph.op(id) {
+            Op::DiagonalMatrix(_) => return None,
+            _ if self.follows_shards(rows) && self.follows_shards(cols) => {
+                "pairs every sharded row with every other, which no rank could compute alone"
+            }
+            Op::Slice(a, ..)
+                if is_cut(graph.shape(a).rows, rows) || is_cut(graph.shape(a).cols, cols) =>
+            {
+                "picks among sharded rows, which have no common numbering"
+            }
+            _ if is_derived(rows) || is_derived(cols) => {
+                "has a size that is computed from the number of sharded rows"
+            }
+            Op::Max(_) if graph.varies(id) && self.fold(id).is_some() => {
+                "is an extreme over sharded rows, which only `logsumexp` can stand for"
+            }
+            Op::Solve(a, _) | Op::Det(a) | Op::LogDet(a)
+                if self.shard_of(graph.shape(a)).is_some() =>
+            {
+                "factors a matrix that is sharded"
+            }
+            op if op.operands().any(is_sharded_row_max) => {
+                "takes a `log` of sums of `exp` over sharded rows, column by column"
+            }
+            _ => return None,
         })
     }
 }

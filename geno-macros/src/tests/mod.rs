@@ -2,6 +2,7 @@
 
 mod checking;
 mod expanding;
+mod explaining;
 mod lexing;
 mod parsing;
 mod sizes;
