@@ -131,7 +131,12 @@ fn scan(text: &str, dialect: Dialect) -> Scanned<'_> {
         '’' | '′' => Some("write the ASCII `'`"),
         _ => None,
     };
-    let message = format!("a model cannot hold the character {first:?}").replace('\'', "`");
+    // Escaping shows a character that cannot be seen.
+    let shown = match first {
+        '\\' | '"' => first.to_string(),
+        _ => first.escape_debug().to_string(),
+    };
+    let message = format!("a model cannot hold the character `{shown}`");
     let length = text.len() - text.trim_start_matches(first).len();
     (length, Err((message, help.map(str::to_owned))))
 }

@@ -26,7 +26,7 @@ mod transcribe;
 
 use std::thread;
 
-use geno_ir::{Model, Part, Program};
+use geno_ir::{Model, Program};
 use proc_macro2::TokenStream;
 
 use crate::diagnostic::Diagnostic;
@@ -73,22 +73,9 @@ fn analyze(source: &Source) -> Result<(Model, String), Vec<Diagnostic>> {
         return Err(faults);
     };
     let model = lower::lower(checked);
-    let place = |part| match part {
-        Part::Parameter(position) => syntax.parameters[position].place,
-        Part::Variable(position) => syntax.variables[position].place,
-        Part::Objective => syntax
-            .objective
-            .as_ref()
-            .map(|objective| objective.place)
-            .unwrap_or_default(),
-        Part::Constraint(position) => syntax.constraints[position].place,
-    };
-    faults.extend(
-        model
-            .sharding_faults()
-            .into_iter()
-            .map(|(part, fault)| Diagnostic::new(place(part), fault)),
-    );
+    for (part, fault) in model.sharding_faults() {
+        faults.push(Diagnostic::new(syntax.place(part), fault));
+    }
     if faults.is_empty() {
         Ok((model, syntax.listing(source)))
     } else {

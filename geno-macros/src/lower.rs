@@ -2,12 +2,12 @@
 
 use geno_ir::{Constraint, Declaration, Graph, Id, Model, Relation};
 
-use crate::check::{Checked, Condition, Declared, Solution, Term};
+use crate::check::{Checked, Condition, Declared, SolvedSizes, Term};
 use crate::syntax::Comparison;
 
 struct Lowering {
     graph: Graph,
-    sizes: Solution,
+    sizes: SolvedSizes,
     parameters: Vec<Declaration>,
     variables: Vec<Declaration>,
 }

@@ -1,6 +1,6 @@
 //! A model as it was written. What could not be parsed is left out.
 
-use geno_ir::Kind;
+use geno_ir::{Kind, Part};
 
 use crate::source::{Place, Source};
 
@@ -116,6 +116,19 @@ impl Declaration<'_> {
 }
 
 impl Syntax<'_> {
+    /// Where a part of the model is written.
+    pub fn place(&self, part: Part) -> Place {
+        match part {
+            Part::Parameter(position) => self.parameters[position].place,
+            Part::Variable(position) => self.variables[position].place,
+            Part::Objective => self
+                .objective
+                .as_ref()
+                .map_or_else(Place::default, |e| e.place),
+            Part::Constraint(position) => self.constraints[position].place,
+        }
+    }
+
     /// The model in a regular layout.
     pub fn listing(&self, source: &Source) -> String {
         let declaration = |d: &Declaration| format!("{:?} {}", d.kind, source.line(d.place));

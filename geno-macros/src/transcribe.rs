@@ -100,7 +100,10 @@ impl Transcript {
         let new_line = extent.filter(|&((line, _), _)| self.lines.insert(line));
         let is_apart = match (self.last, extent) {
             (Some(last), Some(this)) if last != this => last.1 != this.0,
-            _ => self.separate(token),
+            _ => {
+                self.detach_fraction(token);
+                self.would_merge(token)
+            }
         };
         if let Some(((_, column), _)) = new_line {
             self.text.push('\n');
@@ -113,17 +116,24 @@ impl Transcript {
         (self.last, self.joint) = (extent, false);
     }
 
-    /// Whether two tokens of unknown position need a space between them.
-    fn separate(&mut self, token: &str) -> bool {
-        let start = self.spans.last().map_or(0, |&(start, _)| start);
+    fn last_start(&self) -> usize {
+        self.spans.last().map_or(0, |&(start, _)| start)
+    }
+
+    /// Rust would have read `1.5` as one token, so `1`, `.` and `5` were `1 .5`.
+    fn detach_fraction(&mut self, token: &str) {
+        let start = self.last_start();
         let (before, last) = self.text.split_at(start);
         let is_digit = |c: char| c.is_ascii_digit();
-        let is_operator = |c: char| "*/^<>=".contains(c);
-        // Rust would have read `1.5` as one token, so this was `1 .5`.
         if last == "." && before.ends_with(is_digit) && token.starts_with(is_digit) {
             self.text.insert(start, ' ');
-            return false;
         }
+    }
+
+    /// Whether `token` would make a new one with the last, if no space came between them.
+    fn would_merge(&self, token: &str) -> bool {
+        let last = &self.text[self.last_start()..];
+        let is_operator = |c: char| "*/^<>=".contains(c);
         (last.starts_with(is_xid_continue) && token.starts_with(is_xid_continue))
             || (last.ends_with(is_operator) && token.starts_with(is_operator))
     }

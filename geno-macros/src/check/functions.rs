@@ -148,24 +148,28 @@ impl<'a> Checker<'a> {
             return Some(self.identity(size, place));
         }
         let mut operands = arguments.iter().zip(self.all(arguments)?);
-        let (first, a) = operands.next()?;
-        let Some((second, b)) = operands.next() else {
-            return self.apply(function, name.text, (first, a), place);
-        };
-        let (verb, apply, a, b): (_, Apply2, _, _) = match function {
-            Function::Extreme(_, apply) => ("compare", apply, a, b),
-            Function::Huber => ("apply `huber` to", Graph::huber, a, b),
-            _ if (a.form == Form::Scalar) != (b.form == Form::Scalar) => {
-                let message = format!("cannot take the `dot` of {} and {}", a.form, b.form);
-                return self.fail(Diagnostic::new(place, message).help("scale with `*`"));
+        let first = operands.next()?;
+        match (function, operands.next()) {
+            (Function::Extreme(_, apply), Some(second)) => {
+                self.elementwise("compare", apply, [first, second], place)
             }
-            _ => ("take the `dot` of", Graph::dot, a.upright(), b.upright()),
-        };
-        let result = self.elementwise(verb, apply, [(first, a), (second, b)], place)?;
-        Some(match function {
-            Function::Dot => Typed::scalar(result.term),
-            _ => result,
-        })
+            (Function::Huber, Some(second)) => {
+                self.elementwise("apply `huber` to", Graph::huber, [first, second], place)
+            }
+            (Function::Dot, Some(second)) => self.dot([first, second], place),
+            _ => self.apply(function, name.text, first, place),
+        }
+    }
+
+    fn dot(&mut self, operands: [(&Expr, Typed); 2], place: Place) -> Option<Typed> {
+        let [a, b] = operands.each_ref().map(|(_, operand)| operand.form);
+        if (a == Form::Scalar) != (b == Form::Scalar) {
+            let message = format!("cannot take the `dot` of {a} and {b}");
+            return self.fail(Diagnostic::new(place, message).help("scale with `*`"));
+        }
+        let upright = operands.map(|(expr, operand)| (expr, operand.upright()));
+        let products = self.elementwise("take the `dot` of", Graph::dot, upright, place)?;
+        Some(Typed::scalar(products.term))
     }
 
     fn function(&mut self, name: Name, count: usize, place: Place) -> Option<Function> {

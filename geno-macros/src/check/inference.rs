@@ -12,20 +12,20 @@ use crate::diagnostic::Diagnostic;
 use crate::source::{Place, Source};
 
 pub struct Inference {
-    solution: Solution,
+    solution: SolvedSizes,
     /// Where each [`Quantity::Unknown`] was made.
     unknowns: Vec<Place>,
     requirements: Vec<(Place, Requirement)>,
 }
 
 /// The equations so far, solved.
-pub struct Solution {
+pub struct SolvedSizes {
     pub sizes: Sizes,
     /// Each in terms of earlier quantities.
     values: BTreeMap<Quantity, Formula>,
 }
 
-impl Solution {
+impl SolvedSizes {
     /// A formula in terms of the quantities that have no value.
     fn normalize(&self, formula: &Formula) -> Formula {
         let mut formula = formula.clone();
@@ -57,7 +57,7 @@ impl Inference {
     pub fn new(sizes: Sizes) -> Self {
         let values = BTreeMap::new();
         Self {
-            solution: Solution { sizes, values },
+            solution: SolvedSizes { sizes, values },
             unknowns: Vec::new(),
             requirements: Vec::new(),
         }
@@ -97,7 +97,7 @@ impl Inference {
         mut self,
         source: &Source,
         variables: &[Declared],
-    ) -> Result<Solution, Vec<Diagnostic>> {
+    ) -> Result<SolvedSizes, Vec<Diagnostic>> {
         self.all_inferred(source)?;
         for variable in variables {
             let shape = self.solution.shape(&variable.extent);

@@ -14,7 +14,7 @@ use std::collections::{HashMap, HashSet};
 use geno_ir::{Axis, Formula, Kind, Quantity, Requirement, Sizes};
 
 pub use functions::is_function;
-pub use inference::Solution;
+pub use inference::SolvedSizes;
 pub use typed::{Checked, Condition, Declared, Extent, Term};
 
 use self::inference::Inference;
@@ -123,10 +123,8 @@ impl<'a> Checker<'a> {
                 (Attribute::Sharded, kind)
                     if kind == Kind::Scalar || matches!(symbol, Symbol::Variable(_)) =>
                 {
-                    self.faults.push(Diagnostic::new(
-                        place,
-                        "only a vector or matrix parameter can be `sharded`".to_owned(),
-                    ));
+                    let message = "only a vector or matrix parameter can be `sharded`";
+                    self.faults.push(Diagnostic::new(place, message));
                 }
                 (Attribute::Sparse | Attribute::Sharded, _) => {}
                 (Attribute::Symmetric | Attribute::Psd, Kind::Matrix) => {

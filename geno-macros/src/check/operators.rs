@@ -41,6 +41,7 @@ impl<'a> Checker<'a> {
     ) -> Option<Typed> {
         let [(left, a), (right, b)] = &operands;
         let scalars = (a.form == Form::Scalar, b.form == Form::Scalar);
+        let quoted = || [left, right].map(|side| self.source.quote(side.place));
         let (verb, apply): (_, Apply2) = match (operator, scalars) {
             (Operator::Plus, _) => ("add", Graph::add),
             (Operator::Minus, _) => ("subtract", Graph::sub),
@@ -53,10 +54,7 @@ impl<'a> Checker<'a> {
                 })
             }
             (Operator::Over, _) => {
-                let (x, y) = (
-                    self.source.quote(left.place),
-                    self.source.quote(right.place),
-                );
+                let [x, y] = quoted();
                 let mut help = format!("write `{x} ./ {y}` to divide entry by entry");
                 if b.form == Form::Matrix {
                     help += &format!(", or `{x} * inv({y})`");
@@ -65,10 +63,7 @@ impl<'a> Checker<'a> {
                 return self.fail(Diagnostic::new(place, message).help(help));
             }
             (Operator::Power, _) => {
-                let (x, y) = (
-                    self.source.quote(left.place),
-                    self.source.quote(right.place),
-                );
+                let [x, y] = quoted();
                 let mut help = format!("write `{x}.^{y}` for the power of each entry");
                 if a.form == Form::Matrix {
                     help += &format!("; matrix powers are `{x}*{x}` and `inv({x})`");
@@ -108,19 +103,21 @@ impl<'a> Checker<'a> {
             return Some(());
         }
         if a.form != b.form {
-            let (vector, form) = match a.form {
-                Form::Matrix => (right, b.form),
-                _ if b.form == Form::Matrix => (left, a.form),
-                _ => (right, Form::Scalar),
-            };
-            let (text, mark) = (self.operand(vector), self.source.transpose());
-            let help = match form {
-                Form::Column => format!("`{text} * vector(1){mark}` repeats it in every column"),
-                Form::Row => format!("`vector(1) * {text}` repeats it in every row"),
-                _ => format!(
-                    "transpose one side: write `{}` for `{text}`",
-                    self.transposed(vector)
-                ),
+            let mark = self.source.transpose();
+            let help = match (a.form, left, b.form, right) {
+                (Form::Column, vector, Form::Matrix, _)
+                | (Form::Matrix, _, Form::Column, vector) => {
+                    let text = self.operand(vector);
+                    format!("`{text} * vector(1){mark}` repeats it in every column")
+                }
+                (Form::Row, vector, Form::Matrix, _) | (Form::Matrix, _, Form::Row, vector) => {
+                    let text = self.operand(vector);
+                    format!("`vector(1) * {text}` repeats it in every row")
+                }
+                _ => {
+                    let (text, transposed) = (self.operand(right), self.transposed(right));
+                    format!("transpose one side: write `{transposed}` for `{text}`")
+                }
             };
             let message = format!("cannot {verb} {} and {}", a.form, b.form);
             return self.fail(Diagnostic::new(place, message).help(help));

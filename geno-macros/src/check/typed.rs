@@ -4,7 +4,7 @@ use std::fmt;
 
 use geno_ir::{Formula, Graph, Id, Kind};
 
-use super::Solution;
+use super::SolvedSizes;
 use crate::syntax::Comparison;
 
 pub type Apply1 = fn(&mut Graph, Id) -> Id;
@@ -12,7 +12,7 @@ pub type Apply2 = fn(&mut Graph, Id, Id) -> Id;
 
 /// A model without faults. Its formulas are in their final form only through `sizes`.
 pub struct Checked {
-    pub sizes: Solution,
+    pub sizes: SolvedSizes,
     pub parameters: Vec<Declared>,
     pub variables: Vec<Declared>,
     pub maximize: bool,

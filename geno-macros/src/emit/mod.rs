@@ -133,6 +133,11 @@ fn method(prefix: &str, kind: Kind) -> Ident {
     Ident::new(&name, Span::call_site())
 }
 
+/// The `&` of a kind that is passed by reference.
+fn borrow(kind: Kind) -> Option<TokenStream> {
+    (kind != Kind::Scalar).then(|| quote!(&))
+}
+
 impl Emitter<'_> {
     /// The type in which a value of this kind is returned.
     fn owned(&self, kind: Kind) -> TokenStream {

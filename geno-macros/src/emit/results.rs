@@ -6,7 +6,7 @@ use quote::{format_ident, quote};
 use syn::ext::IdentExt;
 
 use super::names::Types;
-use super::{Emitter, doc, method, shared};
+use super::{Emitter, borrow, doc, method, shared};
 
 impl Emitter<'_> {
     pub(super) fn result_types(&self) -> TokenStream {
@@ -62,10 +62,7 @@ impl Emitter<'_> {
                 format_ident!("dual_{}", dual.label),
                 method("as_", dual.kind),
             );
-            let (borrow, owned) = (
-                (dual.kind != Kind::Scalar).then(|| quote!(&)),
-                self.owned(dual.kind),
-            );
+            let (borrow, owned) = (borrow(dual.kind), self.owned(dual.kind));
             quote! {
                 #docs
                 #[must_use]

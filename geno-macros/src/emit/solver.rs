@@ -8,7 +8,7 @@ use syn::ext::IdentExt;
 
 use super::interface::Slot;
 use super::names::Types;
-use super::{Emitter, doc, method};
+use super::{Emitter, borrow, doc, method};
 
 /// Arguments of a generated function, and the runtime's values made from them.
 #[derive(Default)]
@@ -71,10 +71,7 @@ impl Emitter<'_> {
             values,
         } = self.arguments(variables.clone(), false);
         let fields = variables.map(|(slot, name)| {
-            let (make, borrow) = (
-                method("", slot.kind),
-                (slot.kind != Kind::Scalar).then(|| quote!(&)),
-            );
+            let (make, borrow) = (method("", slot.kind), borrow(slot.kind));
             quote!(#private::Value::#make(#borrow solution.#name))
         });
         let (to_solution, to_gradient) = (self.conversion(solution), self.conversion(gradient));
@@ -246,45 +243,30 @@ impl Emitter<'_> {
                 }
             }
         };
-        let sets = self
-            .interface
-            .parameters
-            .iter()
-            .enumerate()
-            .map(|(i, slot)| {
-                let summary = format!("Replaces `{}`, {}.", slot.name, slot.shape);
-                setter("set", i, slot, summary)
-            });
-        let starts = self
-            .interface
-            .variables
-            .iter()
-            .enumerate()
-            .map(|(i, slot)| {
-                let summary = format!(
-                    "Sets where `{}`, {}, starts in later solves.",
-                    slot.name, slot.shape
-                );
-                setter("start", i, slot, summary)
-            });
-        sets.chain(starts).collect()
+        let mut setters = TokenStream::new();
+        for (i, slot @ Slot { name, shape, .. }) in self.interface.parameters.iter().enumerate() {
+            setters.extend(setter(
+                "set",
+                i,
+                slot,
+                format!("Replaces `{name}`, {shape}."),
+            ));
+        }
+        for (i, slot @ Slot { name, shape, .. }) in self.interface.variables.iter().enumerate() {
+            let summary = format!("Sets where `{name}`, {shape}, starts in later solves.");
+            setters.extend(setter("start", i, slot, summary));
+        }
+        setters
     }
 
     /// `Debug`, unless the header derives it.
     fn debug(&self) -> Option<TokenStream> {
-        let mut derives = self
-            .header
-            .attributes
-            .iter()
-            .filter(|a| a.path().is_ident("derive"));
-        let is_derived = derives.any(|derive| {
-            let mut words = derive
-                .meta
-                .require_list()
-                .into_iter()
-                .flat_map(|list| list.tokens.clone());
-            words.any(|word| word.to_string() == "Debug")
-        });
+        let attributes = self.header.attributes.iter();
+        let is_derived = attributes
+            .filter(|attribute| attribute.path().is_ident("derive"))
+            .filter_map(|derive| derive.meta.require_list().ok())
+            .flat_map(|list| list.tokens.clone())
+            .any(|word| word.to_string() == "Debug");
         let solver = &self.types.solver;
         let name = solver.unraw().to_string();
         (!is_derived).then(|| {
@@ -313,7 +295,7 @@ impl Emitter<'_> {
                 Kind::Matrix if kept => quote!(impl #root::MatrixArg<'a>),
                 Kind::Matrix => {
                     let lifetime = format!("'m{}", arguments.lifetimes.len());
-                    let lifetime = Lifetime::new(&lifetime, proc_macro2::Span::call_site());
+                    let lifetime = Lifetime::new(&lifetime, Span::call_site());
                     arguments.lifetimes.push(lifetime.clone());
                     quote!(impl #root::MatrixArg<#lifetime>)
                 }

@@ -46,9 +46,8 @@ impl<'a> Parser<'a, '_> {
         };
         while let Some(next) = self.comparison_at(0) {
             let range = (sides.len() == 1 && next != Comparison::Equal).then_some(next);
-            if sides.len() > 1
-                && (sides.len() > 2 || next != comparison || next == Comparison::Equal)
-            {
+            let closes_range = sides.len() == 2 && next == comparison && next != Comparison::Equal;
+            if sides.len() > 1 && !closes_range {
                 let message = "a chain of comparisons must be a range";
                 let help = "write `a <= x <= b` or `b >= x >= a`, and separate constraints with \
                             a new line or `;`";

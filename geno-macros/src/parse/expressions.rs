@@ -208,7 +208,7 @@ impl<'a> Parser<'a, '_> {
         if self.eat(closer) {
             return Ok(());
         }
-        let fault = if self.at_end() || self.peek().starts_line {
+        let fault = if self.at_end_of_objective() || self.peek().starts_line {
             let message = format!("this `{}` is never closed", self.source.at(opener));
             Diagnostic::new(opener, message)
         } else {

@@ -13,7 +13,7 @@ use crate::syntax::{Name, Syntax};
 
 /// The most levels of parentheses, brackets and signs.
 pub const MAX_NESTING: usize = 128;
-/// The most operations in the objective or in one constraint.
+/// The most operations in the objective or in one side of a constraint.
 pub const MAX_OPERATIONS: usize = 20_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]

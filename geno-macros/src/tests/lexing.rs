@@ -46,6 +46,15 @@ fn only_text_has_primes_and_matlab_comments() {
 }
 
 #[test]
+fn a_stray_character_is_shown_as_written_if_it_can_be_seen() {
+    for (character, shown) in [("\\", "`\\`"), ("≤", "`≤`"), ("\u{200b}", r"`\u{200b}`")] {
+        let mut faults = Vec::new();
+        lex(&text(character), &mut faults);
+        assert!(faults[0].message.ends_with(shown), "{faults:?}");
+    }
+}
+
+#[test]
 fn raw_identifiers_lose_their_prefix() {
     assert_eq!(tokens(&inline("r#type + r")), "type + r");
 }
