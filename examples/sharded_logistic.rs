@@ -1,4 +1,5 @@
 //! ℓ1 logistic regression on a LIBSVM file, of which each MPI rank reads only its own part.
+//! Labels above zero are one class, and the rest the other.
 //!
 //! ```text
 //! cargo build --release --features mpi --example sharded_logistic
@@ -53,11 +54,8 @@ fn read_part(path: &str, part: u64, parts: u64) -> Result<(Vec<f64>, Vec<Entry>)
                 .ok_or("indices start at 1")?;
             entries.push(Triplet::new(labels.len(), column, value.parse()?));
         }
-        labels.push(if label.parse::<f64>()? > 0.0 {
-            1.0
-        } else {
-            -1.0
-        });
+        let is_positive = label.parse::<f64>()? > 0.0;
+        labels.push(if is_positive { 1.0 } else { -1.0 });
     }
     Ok((labels, entries))
 }
@@ -72,10 +70,8 @@ fn main() -> Result {
             eprintln!("{path}: {error:?}");
             world.abort(1)
         });
-    let (own, mut columns) = (
-        entries.iter().map(|entry| entry.col + 1).max().unwrap_or(0),
-        0,
-    );
+    let own = entries.iter().map(|entry| entry.col + 1).max().unwrap_or(0);
+    let mut columns = 0;
     world.all_reduce_into(&own, &mut columns, SystemOperation::max());
     let x = SparseRowMat::try_new_from_triplets(y.len(), columns, &entries)?;
 

@@ -33,18 +33,11 @@ fn main() -> Result {
         data.y[0],
         fit.objective()
     );
-    for (i, share) in fit
-        .x
-        .iter()
-        .enumerate()
-        .filter(|&(_, &share)| share >= 0.01)
-    {
-        println!(
-            "{:5.1}% of sample {} (label {})",
-            100.0 * share,
-            i + 1,
-            data.y[i + 1]
-        );
+    for (sample, &share) in (1..).zip(fit.x.iter()) {
+        if share >= 0.01 {
+            let (percent, label) = (100.0 * share, data.y[sample]);
+            println!("{percent:5.1}% of sample {sample} (label {label})");
+        }
     }
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! Known optima on the LIBSVM data sets under `GENO_DATA`, at default options.
 
+use geno::faer::sparse::SparseRowMat;
 use geno::faer::{Col, Mat};
-use geno::io::Samples;
 use geno::{Options, geno};
 use geno_support::{Dataset, public_data};
 
@@ -9,11 +9,11 @@ use crate::checks::assert_close;
 use crate::checks::classifiers::Fairness;
 use crate::checks::models::logistic::Logistic;
 
-/// The samples of a set, and their features as a dense matrix.
-fn read(name: &str) -> (Samples, Mat<f64>) {
+/// A set with dense features, and the same features as they are read: sparse.
+fn read(name: &str) -> (Dataset, SparseRowMat<usize, f64>) {
     let samples = geno::io::read_libsvm(public_data(&format!("libsvm/{name}")).unwrap()).unwrap();
-    let dense = samples.features.to_dense();
-    (samples, dense)
+    let (x, y) = (samples.features.to_dense(), samples.labels);
+    (Dataset { x, y }, samples.features)
 }
 
 /// Recomputed from the weights, so that a wrong `objective()` cannot hide a wrong point.
@@ -25,18 +25,13 @@ fn mean_loss(x: &Mat<f64>, y: &Col<f64>, w: &Col<f64>) -> f64 {
 }
 
 fn check_ridge_logistic(name: &str, lambda: f64, optimum: f64) {
-    let (
-        Samples {
-            features, labels, ..
-        },
-        dense,
-    ) = read(name);
+    let (Dataset { x, y }, sparse) = read(name);
     for solver in [
-        Logistic::new(&features, &labels, lambda),
-        Logistic::new(&dense, &labels, lambda),
+        Logistic::new(&sparse, &y, lambda),
+        Logistic::new(&x, &y, lambda),
     ] {
         let fit = solver.unwrap().solve().unwrap();
-        let value = mean_loss(&dense, &labels, &fit.w) + lambda / 2.0 * fit.w.squared_norm_l2();
+        let value = mean_loss(&x, &y, &fit.w) + lambda / 2.0 * fit.w.squared_norm_l2();
         assert_close(value, optimum, 1e-6);
         assert_close(fit.objective(), value, 1e-9);
     }
@@ -68,18 +63,10 @@ fn sparse_logistic_on_a9a() {
         min
             mean(log(exp(-y.*(X*w)) + 1)) + 1e-3*norm1(w)
     }
-    let (
-        Samples {
-            features, labels, ..
-        },
-        dense,
-    ) = read("a9a");
-    for solver in [
-        Solver::new(&features, &labels),
-        Solver::new(&dense, &labels),
-    ] {
+    let (Dataset { x, y }, sparse) = read("a9a");
+    for solver in [Solver::new(&sparse, &y), Solver::new(&x, &y)] {
         let fit = solver.unwrap().solve().unwrap();
-        let value = mean_loss(&dense, &labels, &fit.w) + 1e-3 * fit.w.norm_l1();
+        let value = mean_loss(&x, &y, &fit.w) + 1e-3 * fit.w.norm_l1();
         assert_close(value, 0.347_035_069_4, 1e-6);
         assert_close(fit.objective(), value, 1e-9);
     }
@@ -88,9 +75,9 @@ fn sparse_logistic_on_a9a() {
 #[test]
 #[ignore = "needs GENO_DATA"]
 fn fair_logistic_on_a9a() {
-    let (Samples { labels: y, .. }, x) = read("a9a");
-    assert_eq!(x.shape(), (32_561, 123));
-    let by_sex = Fairness::new(Dataset { x, y }, 72);
+    let (data, _) = read("a9a");
+    assert_eq!(data.x.shape(), (32_561, 123));
+    let by_sex = Fairness::new(data, 72);
     by_sex.check_equal_score(Options::new);
     by_sex.check_equal_loss(Options::new);
 }

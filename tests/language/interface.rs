@@ -208,5 +208,7 @@ fn solvers_and_solutions_cross_threads() {
 
 #[test]
 fn explain_needs_no_data() {
-    assert!(Ridge::explain().contains("weight"));
+    let text = Ridge::explain();
+    assert!(text.contains("Vector x[cols(A)]"), "{text}");
+    assert!(text.contains("the objective is quadratic"), "{text}");
 }

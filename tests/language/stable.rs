@@ -73,16 +73,8 @@ fn within_memory(bytes: usize, work: impl FnOnce()) {
     const SLACK: usize = 200 << 20;
     work();
     if cfg!(target_os = "linux") {
-        let status = std::fs::read_to_string("/proc/self/status").unwrap();
-        let peak = status
-            .lines()
-            .find_map(|line| line.strip_prefix("VmHWM:"))
-            .unwrap();
-        let kibibytes: usize = peak.trim_end_matches("kB").trim().parse().unwrap();
-        assert!(
-            kibibytes << 10 <= bytes + SLACK,
-            "the peak was {kibibytes} KiB"
-        );
+        let peak = geno_support::peak_bytes().unwrap();
+        assert!(peak <= bytes + SLACK, "the peak was {peak} bytes");
     }
 }
 

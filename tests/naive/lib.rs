@@ -75,11 +75,6 @@ fn product(a: &Mat<f64>, b: &Mat<f64>) -> Mat<f64> {
     a * b
 }
 
-/// The determinant and the inverse.
-fn eliminate(a: &Mat<f64>) -> (f64, Mat<f64>) {
-    (a.determinant(), a.partial_piv_lu().inverse())
-}
-
 fn call(name: &str, arguments: &[Mat<f64>]) -> Mat<f64> {
     let a = &arguments[0];
     let (rows, cols) = a.shape();
@@ -115,9 +110,9 @@ fn call(name: &str, arguments: &[Mat<f64>]) -> Mat<f64> {
         ("max", _) => scalar(entries(a).fold(f64::MIN, f64::max)),
         ("min", _) => scalar(entries(a).fold(f64::MAX, f64::min)),
         ("tr", _) => scalar((0..rows).map(|i| a[(i, i)]).sum()),
-        ("det", _) => scalar(eliminate(a).0),
-        ("logdet", _) => scalar(eliminate(a).0.ln()),
-        ("inv", _) => eliminate(a).1,
+        ("det", _) => scalar(a.determinant()),
+        ("logdet", _) => scalar(a.determinant().ln()),
+        ("inv", _) => a.partial_piv_lu().inverse(),
         ("transpose", _) => a.transpose().to_owned(),
         ("diag", _) if rows == cols => Mat::from_fn(rows, 1, |i, _| a[(i, i)]),
         ("diag", _) => {
@@ -202,6 +197,7 @@ impl<'a> Reader<'a> {
             };
             return scalar(format!("{word}.{fraction}").parse().unwrap());
         }
+        // The generator's note of the sizes that the macro infers, as in `matrix<mn>(1)`.
         if self.eat("<") {
             let (m, n) = self.values["A"].shape();
             let size = |letter| [m, n, n - 1]["mnk".find(letter).unwrap()];

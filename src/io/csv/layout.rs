@@ -19,6 +19,8 @@ const SAMPLE_ROWS: usize = 200;
 pub(super) struct Row {
     record: StringRecord,
     pub(super) line: usize,
+    /// Whether a quote is left open, so that the last cell has swallowed the rest of the file.
+    is_unclosed: bool,
 }
 
 impl Row {
@@ -69,8 +71,8 @@ fn is_remark(line: &str) -> bool {
     comment || (line.starts_with("sep=") && line.len() == "sep=;".len())
 }
 
-/// The rows that are not blank, each with whether a quote in it is left open.
-fn parse(text: &str, delimiter: u8) -> impl Iterator<Item = (Row, bool)> {
+/// The rows that are neither blank nor remarks.
+fn parse(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
     let mut reader = ReaderBuilder::new()
         .has_headers(false)
         .flexible(true)
@@ -87,18 +89,15 @@ fn parse(text: &str, delimiter: u8) -> impl Iterator<Item = (Row, bool)> {
         offset += source.len();
         line += source.matches('\n').count();
         let multiline = record.as_slice().contains('\n');
-        let open = multiline && own.matches('"').count() % 2 == 1;
-        Some((
-            Row {
-                record,
-                line: start,
-            },
-            open,
-            is_remark(own.trim_end()),
-        ))
+        let row = Row {
+            record,
+            line: start,
+            is_unclosed: multiline && own.matches('"').count() % 2 == 1,
+        };
+        let counts = row.is_unclosed || (!is_remark(own.trim_end()) && row.filled() > 0);
+        Some(counts.then_some(row))
     })
-    .filter(|(row, open, remark)| *open || (!remark && row.filled() > 0))
-    .map(|(row, open, _)| (row, open))
+    .flatten()
 }
 
 /// The commonest number of cells, and how many rows have it. The first to appear wins a tie,
@@ -119,7 +118,7 @@ pub(super) fn delimiter(text: &str) -> u8 {
     let mut best = (b',', 0);
     for candidate in DELIMITERS {
         let sample = parse(text, candidate).take(SAMPLE_ROWS);
-        let (width, count) = commonest_width(sample.map(|(row, _)| row.width()));
+        let (width, count) = commonest_width(sample.map(|row| row.width()));
         if width > 1 && count > best.1 {
             best = (candidate, count);
         }
@@ -135,8 +134,8 @@ pub(super) fn rows(path: &Path, text: &str, delimiter: u8) -> Result<Vec<Row>, R
         ));
     }
     parse(text, delimiter)
-        .map(|(row, open)| {
-            if open {
+        .map(|row| {
+            if row.is_unclosed {
                 let error = ReadError::new(path, "a quote is opened and never closed");
                 return Err(error.at(row.line, row.width()));
             }

@@ -77,10 +77,8 @@ impl Data {
         let mut thin_out = |name| {
             let matrix = values.get_mut(name).unwrap();
             let mut triplets = Vec::new();
-            for (i, j) in (0..m)
-                .flat_map(|i| (0..matrix.ncols()).map(move |j| (i, j)))
-                .collect::<Vec<_>>()
-            {
+            let cols = matrix.ncols();
+            for (i, j) in (0..m).flat_map(|i| (0..cols).map(move |j| (i, j))) {
                 match rng.bool() {
                     true => triplets.push(Triplet::new(i, j, matrix[(i, j)])),
                     false => matrix[(i, j)] = 0.0,
