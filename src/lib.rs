@@ -1,4 +1,24 @@
 //! Optimization problems written as matrix algebra.
+//!
+//! [`geno!`] checks a model, differentiates it at compile time, and defines a typed solver that
+//! returns `Ok` only at a verified optimum. Start there. [`Options`] steers a solve, and a
+//! [`Report`] says how it ended. Matrices and vectors are those of [`faer`].
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `io` | The module `io`, with readers for LIBSVM and CSV files |
+//! | `ndarray`, `nalgebra` | Their arrays as arguments, and `ToNdarray` and `ToNalgebra` |
+//! | `cuda` | [`Device::Cuda`], which has not yet run on GPU hardware |
+//! | `mpi` | `new_sharded`, for data that is split by rows among MPI ranks |
+//!
+//! A debug build solves up to a hundred times slower, unless your `Cargo.toml` has this:
+//!
+//! ```toml
+//! [profile.dev.package."*"]
+//! opt-level = 3
+//! ```
+//!
+//! The manual is in the package's `docs` folder, and begins with `tutorial.md`.
 
 #[cfg(feature = "io")]
 pub mod io;
