@@ -4,7 +4,7 @@
 //! columns, so it never builds a matrix, and neither do its derivatives. The order of a product
 //! of matrices needs their sizes, and is left to the runtime.
 
-use crate::{Binary, Dim, Graph, Id, Op, Shape, Unary};
+use crate::{Binary, Dim, Graph, Id, Op, Shape, Stage, Unary};
 
 impl Graph {
     /// A scalar repeated up to `shape`; a node of that shape is returned as it is.
@@ -156,6 +156,22 @@ impl Graph {
     pub fn dot(&mut self, a: Id, b: Id) -> Id {
         let ((left, a), (right, b)) = (self.split_weight(a), self.split_weight(b));
         let factor = self.join_factors(left, right);
+        // In c'(X*w), X'c is found once, so that neither it nor its gradient takes a pass over X.
+        for (c, image) in [(a, b), (b, a)] {
+            if let (Op::Product(matrix, w), 1) = (self.op(image), self.shape(image).cols)
+                && [c, matrix]
+                    .iter()
+                    .all(|&id| self.stage(id) == Stage::Constant)
+                && self.varies(w)
+                && self.shape(c) == self.shape(image)
+                && !self.is(c, 1.0)
+            {
+                let transposed = self.transpose(matrix);
+                let folded = self.product(transposed, c);
+                let total = self.dot(folded, w);
+                return self.with_factor(factor, total);
+            }
+        }
         // x'(C(M(C'x))) is (C'x)'(M(C'x)), which shows the square or the quadratic form within.
         for (x, image) in [(a, b), (b, a)] {
             if let (Op::Product(outer, rest), 1) = (self.op(image), self.shape(image).cols) {
