@@ -1,5 +1,10 @@
 //! `M' * diag(weights) * M` over some of the columns of `M`.
 
+#![expect(
+    unsafe_code,
+    reason = "checked indices would double the time of the sparse loop"
+)]
+
 use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 
@@ -36,14 +41,18 @@ pub fn weighted_gram(
     if k == 0 {
         return;
     }
-    let rows: Vec<_> = (0..rows).filter(|&row| weights[row] != 0.0).collect();
+    // There is no branch on the weights, as it would be hard to predict.
+    let (mut rows, mut count) = (vec![0; rows], 0);
+    for (row, &weight) in weights.iter().enumerate() {
+        rows[count] = row;
+        count += usize::from(weight != 0.0);
+    }
+    rows.truncate(count);
     let work = match matrix {
         Matrix::Dense(_) => rows.len() * k * (k / 8 + 8),
         Matrix::Sparse(matrix) => {
-            let length = |row: usize| matrix.row(row).len();
-            rows.iter()
-                .map(|&row| length(row) * (2 * length(row).min(k) + 8))
-                .sum()
+            let length = matrix.values().len().div_ceil(matrix.rows().max(1));
+            rows.len() * length * (2 * length.min(k) + 8)
         }
     };
     let add = |lower: MatMut<'_, f64>, rows: &[usize], columns: &[usize]| match matrix {
@@ -56,7 +65,8 @@ pub fn weighted_gram(
     let split = Split::new(threads, work);
     if k <= LARGEST_COPY || out.row_stride() != 1 {
         // Each chunk of rows sums into a triangle of its own.
-        let split = split.at_most(work / (32 * k * k));
+        let split =
+            split.at_most((work / (256 * k * k)).max(split.threads.min(work / (32 * k * k))));
         let mut lower = vec![0.0; k * k];
         Scratch::default().sum(split, &mut lower, |chunk, part| {
             let part = MatMut::from_column_major_slice_mut(part, k, k);
@@ -136,55 +146,104 @@ fn add_dense(
 
 /// Adds to as many of the triangle's first columns as `lower` has, which must be contiguous.
 fn add_sparse(
-    mut lower: MatMut<'_, f64>,
+    lower: MatMut<'_, f64>,
     matrix: &Csr,
     weights: &[f64],
     rows: &[usize],
     columns: &[usize],
 ) {
+    assert!(
+        lower.row_stride() == 1 && lower.nrows() == columns.len() && lower.ncols() <= columns.len()
+    );
+    let triangle = Triangle {
+        first: lower.as_ptr_mut(),
+        width: lower.ncols(),
+        stride: lower.col_stride(),
+    };
+    let (starts, indices, values) = (matrix.starts(), matrix.indices(), matrix.values());
+    if columns.len() == matrix.cols() {
+        for &row in rows {
+            let range = starts[row]..starts[row + 1];
+            // SAFETY: a row's indices rise, and the triangle has a row for each column.
+            unsafe { triangle.add(weights[row], &indices[range.clone()], &values[range]) };
+        }
+        return;
+    }
     // Places count from 1, and 0 marks a column that is left out.
     let mut places = vec![0u32; matrix.cols()];
     (1..)
         .zip(columns)
         .for_each(|(place, &col)| places[col] = place);
-    let mut entries = vec![(0, 0.0); columns.len() + 1];
-    let mut lower: Vec<_> = lower
-        .rb_mut()
-        .col_iter_mut()
-        .map(|col| {
-            col.try_as_col_major_mut()
-                .expect("contiguous")
-                .as_slice_mut()
-        })
-        .collect();
+    let (mut indices, mut values) = (vec![0; columns.len() + 1], vec![0.0; columns.len() + 1]);
     for &row in rows {
         let mut count = 0;
         for (col, value) in matrix.row(row) {
-            entries[count] = ((places[col] as usize).wrapping_sub(1), value);
+            (indices[count], values[count]) = (places[col].wrapping_sub(1), value);
             count += usize::from(places[col] != 0);
         }
-        // Two columns at a time halve the short loops. The one entry that this puts above the
-        // diagonal is overwritten by its mirror.
-        let (mut rest, weight) = (&entries[..count], weights[row]);
-        while let [(first, a), (second, b), tail @ ..] = rest
-            && *second < lower.len()
-        {
-            let [first, second] = lower
-                .get_disjoint_mut([*first, *second])
-                .expect("columns rise");
-            let (first, second, a, b) = (&mut **first, &mut **second, weight * a, weight * b);
-            let second = &mut second[..first.len()];
-            for &(place, value) in rest {
-                first[place] += a * value;
-                second[place] += b * value;
+        // SAFETY: the places rise with the columns, and the triangle has a row for each.
+        unsafe { triangle.add(weights[row], &indices[..count], &values[..count]) };
+    }
+}
+
+/// The first columns of a lower triangle, each contiguous.
+#[derive(Clone, Copy)]
+struct Triangle {
+    first: *mut f64,
+    width: usize,
+    stride: isize,
+}
+
+impl Triangle {
+    /// Adds a multiple of a sparse vector's outer product.
+    ///
+    /// # Safety
+    /// The indices must rise, and be rows of the triangle.
+    #[inline(always)]
+    unsafe fn add(self, weight: f64, mut indices: &[u32], mut values: &[f64]) {
+        // Several columns at a time make fewer short loops.
+        // SAFETY: by the contract.
+        unsafe {
+            while self.add_columns::<4>(weight, &mut indices, &mut values) {}
+            self.add_columns::<2>(weight, &mut indices, &mut values);
+            self.add_columns::<1>(weight, &mut indices, &mut values);
+        }
+    }
+
+    /// Adds the columns of the first `N` entries and drops those, if the triangle has so many.
+    ///
+    /// # Safety
+    /// As for [`add`](Self::add).
+    #[inline(always)]
+    unsafe fn add_columns<const N: usize>(
+        self,
+        weight: f64,
+        indices: &mut &[u32],
+        values: &mut &[f64],
+    ) -> bool {
+        let (Some((own, below)), Some((heads, tails))) = (
+            indices.split_first_chunk::<N>(),
+            values.split_first_chunk::<N>(),
+        ) else {
+            return false;
+        };
+        if own[N - 1] as usize >= self.width {
+            return false;
+        }
+        let columns = own.map(|col| self.first.wrapping_offset(col as isize * self.stride));
+        let factors = heads.map(|value| weight * value);
+        // SAFETY: the columns were checked, and the rows are by the contract.
+        unsafe {
+            for k in 0..N {
+                (k..N).for_each(|i| *columns[k].add(own[i] as usize) += factors[k] * heads[i]);
             }
-            rest = tail;
+            for (&row, value) in below.iter().zip(tails) {
+                let sums: [f64; N] =
+                    std::array::from_fn(|k| *columns[k].add(row as usize) + factors[k] * value);
+                (0..N).for_each(|k| *columns[k].add(row as usize) = sums[k]);
+            }
         }
-        if let Some(&(first, a)) = rest.first()
-            && let Some(first) = lower.get_mut(first)
-        {
-            rest.iter()
-                .for_each(|&(place, value)| first[place] += weight * a * value);
-        }
+        (*indices, *values) = (below, tails);
+        true
     }
 }
