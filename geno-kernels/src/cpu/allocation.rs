@@ -1,50 +1,142 @@
-//! The memory behind a buffer.
+//! The memory behind buffers.
+//!
+//! The first touch of fresh memory takes a fault for each page, which costs more than a kernel
+//! over it, and more still on several threads. Huge pages avoid most of that, so buffers that are
+//! too small for one of their own share slabs.
 
-use std::alloc::{Layout, alloc_zeroed, dealloc};
+use std::alloc::{Layout, alloc, alloc_zeroed, dealloc};
+use std::ops::{Range, RangeInclusive};
 use std::ptr::NonNull;
 
 use super::capacity;
 
 /// The numbers in a cache line.
 const ALIGN: usize = 8;
+/// The lengths of the buffers that share slabs.
+const SHARED: RangeInclusive<usize> = 1 << 14..=1 << 19;
+/// A slab has room for this many buffers like its first,
+const NEIGHBOURS: usize = 24;
+/// but is no longer than this, as allocators keep only smaller blocks for reuse.
+const LONGEST_SLAB: usize = 31 << 17;
 
-/// Zeroed memory from the allocator. It asks for no alignment, as only then are fresh pages left
-/// untouched.
-pub(super) struct Allocation(NonNull<f64>, Layout);
+/// Numbers from the global allocator.
+struct Block(NonNull<f64>, Layout);
 
-impl Allocation {
-    /// `len` numbers, if they fit beside the bytes that are `held` already.
-    pub fn new(len: usize, held: usize) -> Option<Self> {
+impl Block {
+    /// It asks for no alignment, as only then are zeroed pages left untouched.
+    fn new(len: usize, is_zeroed: bool, held: usize) -> Option<Self> {
         let layout = Layout::array::<f64>(len.checked_add(ALIGN)?).ok()?;
         if !capacity::fits(layout.size(), held) {
             return None;
         }
+        let allocate = if is_zeroed { alloc_zeroed } else { alloc };
         // SAFETY: the size is not zero.
-        let start = NonNull::new(unsafe { alloc_zeroed(layout) })?;
+        let start = NonNull::new(unsafe { allocate(layout) })?;
         #[cfg(target_os = "linux")]
         ask_for_huge_pages(start.as_ptr(), layout.size());
         Some(Self(start.cast(), layout))
     }
 
-    pub fn bytes(&self) -> usize {
-        self.1.size()
-    }
-
-    pub fn aligned(&self) -> *mut f64 {
+    fn aligned(&self) -> *mut f64 {
         let start = self.0.as_ptr();
         start.wrapping_add(start.addr().wrapping_neg() / size_of::<f64>() % ALIGN)
     }
 }
 
-impl Drop for Allocation {
+impl Drop for Block {
     fn drop(&mut self) {
         // SAFETY: allocated with this layout.
         unsafe { dealloc(self.0.as_ptr().cast(), self.1) }
     }
 }
 
-/// Touching a large buffer for the first time takes one fault per page, which costs more than
-/// filling it. Linux may use huge pages only where asked to; a refusal does no harm.
+struct Slab {
+    block: Block,
+    len: usize,
+    /// The buffers, in order.
+    taken: Vec<Range<usize>>,
+}
+
+impl Slab {
+    /// Zeros in the first gap that is wide enough.
+    fn take(&mut self, len: usize) -> Option<*mut f64> {
+        let gap = |k: usize| {
+            let start = k.checked_sub(1).map_or(0, |k| self.taken[k].end);
+            let end = self.taken.get(k).map_or(self.len, |next| next.start);
+            (end - start >= len).then_some((k, start))
+        };
+        let (position, start) = (0..=self.taken.len()).find_map(gap)?;
+        self.taken.insert(position, start..start + len);
+        let first = self.block.aligned().wrapping_add(start);
+        // SAFETY: the gap lies in the block, and belongs to no buffer.
+        unsafe { first.write_bytes(0, len) };
+        Some(first)
+    }
+}
+
+/// Zeroed numbers that start on a cache line, valid until they are freed or their heap is dropped.
+pub(super) struct Allocation {
+    pub first: *mut f64,
+    /// None within a slab.
+    block: Option<Block>,
+}
+
+#[derive(Default)]
+pub(super) struct Heap {
+    slabs: Vec<Slab>,
+    /// The bytes of all blocks.
+    held: usize,
+}
+
+impl Heap {
+    /// `len` numbers, if the machine can hold them.
+    pub fn allocate(&mut self, len: usize) -> Option<Allocation> {
+        if !SHARED.contains(&len) {
+            let block = self.block(len, true)?;
+            return Some(Allocation {
+                first: block.aligned(),
+                block: Some(block),
+            });
+        }
+        let len = len.next_multiple_of(ALIGN);
+        let first = match self.slabs.iter_mut().find_map(|slab| slab.take(len)) {
+            Some(first) => first,
+            None => {
+                let room = LONGEST_SLAB.min(NEIGHBOURS * len);
+                let block = self.block(room, false)?;
+                self.slabs.push(Slab {
+                    block,
+                    len: room,
+                    taken: Vec::new(),
+                });
+                self.slabs.last_mut()?.take(len)?
+            }
+        };
+        Some(Allocation { first, block: None })
+    }
+
+    fn block(&mut self, len: usize, is_zeroed: bool) -> Option<Block> {
+        let block = Block::new(len, is_zeroed, self.held)?;
+        self.held += block.1.size();
+        Some(block)
+    }
+
+    pub fn free(&mut self, allocation: Allocation) {
+        let Allocation { first, mut block } = allocation;
+        if block.is_none() {
+            for slab in &mut self.slabs {
+                let origin = slab.block.aligned();
+                slab.taken
+                    .retain(|range| origin.wrapping_add(range.start) != first);
+            }
+            let empty = self.slabs.iter().position(|slab| slab.taken.is_empty());
+            block = empty.map(|position| self.slabs.remove(position).block);
+        }
+        self.held -= block.map_or(0, |block| block.1.size());
+    }
+}
+
+/// Linux may use huge pages only where asked to; a refusal does no harm.
 #[cfg(target_os = "linux")]
 fn ask_for_huge_pages(start: *mut u8, bytes: usize) {
     use std::ffi::{c_int, c_void};

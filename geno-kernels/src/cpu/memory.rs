@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use faer::MatRef;
 
-use super::allocation::Allocation;
+use super::allocation::{Allocation, Heap};
 use crate::{Buffer, Error, View};
 
 /// A buffer's id has its position in the low bits. The rest are a serial number, so that a view of
@@ -29,8 +29,7 @@ struct Entry {
 pub(super) struct Memory {
     entries: Vec<Option<Entry>>,
     vacant: Vec<usize>,
-    /// Bytes allocated.
-    held: usize,
+    heap: Heap,
 }
 
 // SAFETY: a buffer is either owned, or a shared borrow of plain numbers.
@@ -59,8 +58,8 @@ impl Memory {
     pub fn allocate(&mut self, rows: usize, cols: usize) -> Result<View, Error> {
         let mut attempt = || {
             let len = rows.checked_mul(cols)?;
-            let allocation = Allocation::new(len, self.held)?;
-            let id = self.insert(allocation.aligned(), 0..len as isize, Some(allocation))?;
+            let allocation = self.heap.allocate(len)?;
+            let id = self.insert(allocation.first, 0..len as isize, Some(allocation))?;
             Some(View::packed(id, rows, cols))
         };
         attempt().ok_or(Error::OutOfMemory { rows, cols })
@@ -100,7 +99,7 @@ impl Memory {
         }
         let position = self.vacant.pop()?;
         let id = Buffer(SERIAL.fetch_add(POSITIONS, Ordering::Relaxed) + position);
-        self.held += allocation.as_ref().map_or(0, Allocation::bytes);
+
         self.entries[position] = Some(Entry {
             id,
             origin,
@@ -111,13 +110,19 @@ impl Memory {
     }
 
     pub fn release(&mut self, buffer: Buffer) {
-        self.held -= self
-            .entry(buffer)
-            .allocation
-            .as_ref()
-            .map_or(0, Allocation::bytes);
-        self.entries[buffer.0 % POSITIONS] = None;
-        self.vacant.push(buffer.0 % POSITIONS);
+        let position = self.entry(buffer).id.0 % POSITIONS;
+        if let Some(allocation) = self.entries[position]
+            .take()
+            .and_then(|entry| entry.allocation)
+        {
+            self.heap.free(allocation);
+        }
+        self.vacant.push(position);
+    }
+
+    /// Whether a view looks into a caller's matrix, which never changes.
+    pub fn is_borrowed(&self, view: View) -> bool {
+        self.entry(view.buffer).allocation.is_none()
     }
 
     #[inline]

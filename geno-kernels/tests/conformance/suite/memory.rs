@@ -27,6 +27,22 @@ pub fn buffers_start_as_zeros_and_keep_what_is_written(backend: &mut impl Backen
     }
 }
 
+pub fn large_buffers_start_as_zeros_and_stay_apart(backend: &mut impl Backend) {
+    let (rng, mut live) = (&mut Rng::with_seed(2), Vec::new());
+    for mark in 1..=120 {
+        let len = rng.usize(16_000..50_000);
+        let view = backend.allocate(len, 1).unwrap();
+        assert!(download(backend, view) == Mat::<f64>::zeros(len, 1));
+        backend.write(view, &vec![f64::from(mark); len]);
+        live.push((view, f64::from(mark)));
+        while !live.is_empty() && (mark % 60 == 0 || rng.f64() < 0.3) {
+            let (view, mark) = live.swap_remove(rng.usize(..live.len()));
+            assert!(download(backend, view) == Mat::full(view.rows(), 1, mark));
+            release(backend, &[view]);
+        }
+    }
+}
+
 pub fn impossible_sizes_are_out_of_memory(backend: &mut impl Backend) {
     for (rows, cols) in [
         (usize::MAX, 2),

@@ -23,6 +23,7 @@ pub fn checks<B: Load<'static>>() -> Vec<(&'static str, Check<B>)> {
     }
     named![
         memory::buffers_start_as_zeros_and_keep_what_is_written,
+        memory::large_buffers_start_as_zeros_and_stay_apart,
         memory::impossible_sizes_are_out_of_memory,
         memory::equal_kernels_share_an_id,
         functions::unary_functions_match_std,
