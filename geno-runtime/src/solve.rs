@@ -4,7 +4,8 @@ use geno_ir::{Convexity, Program, Quadratic};
 
 use crate::device::Device;
 use crate::error::{Error, Result};
-use crate::methods::quadratic::{Lifted, admm, interior};
+use crate::methods::quadratic::interior::{self, Interior};
+use crate::methods::quadratic::{Lifted, admm};
 use crate::monitor::Monitor;
 use crate::primal::{Finish, Primal, Start};
 use crate::problem::{Context, Limits, Prepared};
@@ -15,6 +16,8 @@ use crate::{Method, dual};
 /// for such programs take over: in general, and where they are expected to do better.
 const PATIENCE: usize = 1000;
 const SHORT_PATIENCE: usize = 20;
+/// Fewer iterations of L-BFGS-B than this seldom finish such a program.
+const SHORTEST_TURN: usize = 500;
 /// The most that one factorization of the interior method may cost; see [`crate::cost`].
 const INTERIOR_BUDGET: f64 = 2e10;
 /// Negative eigenvalues of an equilibrated matrix: those that arithmetic leaves, and those of
@@ -113,6 +116,26 @@ fn run_admm(lifted: &mut Lifted<'_, '_>, primal: &mut Primal<'_>) -> Result<Fini
     admm::solve(lifted, primal, &start, &warm.lifted)
 }
 
+/// `is_first` says that L-BFGS-B may run, and has not had its turn.
+fn run_interior(
+    lifted: &mut Lifted<'_, '_>,
+    primal: &mut Primal<'_>,
+    is_first: bool,
+) -> Result<Option<Finish>> {
+    let Some(interior) = Interior::new(lifted, INTERIOR_BUDGET)? else {
+        return Ok(None);
+    };
+    // Where the factors fill in, a few of them cost as much as a whole solve by L-BFGS-B may.
+    let turn = (3.0 * interior.cost() / primal.prepared.merit.iteration_cost()) as usize;
+    if is_first && turn >= SHORTEST_TURN {
+        let finish = primal.solve_within(lifted.problem.context(), None, Method::LbfgsB, turn)?;
+        if finish.is_verdict() || lifted.problem.monitor.stop().is_some() {
+            return Ok(Some(finish));
+        }
+    }
+    interior::solve(interior, lifted, primal)
+}
+
 /// The augmented Lagrangian is fastest when few constraints are in doubt. When it has had its
 /// turn, the interior method takes over if it can factor, and otherwise ADMM.
 fn solve_quadratic(
@@ -143,11 +166,8 @@ fn solve_quadratic(
     let goes_on = lifted.problem.monitor.stop().is_none();
     let is_convex = goes_on && (primal.is_convex || lifted.is_semidefinite(ROUNDING)?);
     if is_convex || (goes_on && lifted.is_semidefinite(NEARLY_CONVEX)?) {
-        let is_host = lifted.problem.device.is_host();
         let is_first = method == Method::Auto && patience < PATIENCE;
-        if is_host
-            && let Some(finish) = interior::solve(&mut lifted, primal, INTERIOR_BUDGET, is_first)?
-        {
+        if let Some(finish) = run_interior(&mut lifted, primal, is_first)? {
             if is_convex {
                 return Ok(finish);
             }

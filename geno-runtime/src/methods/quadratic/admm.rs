@@ -100,13 +100,7 @@ pub(crate) fn solve(
             let monitor = &mut *admm.lifted.problem.monitor;
             monitor.method = Method::Admm;
             let is_hopeless = threshold < 1e-15;
-            if monitor.stop().is_some()
-                || is_hopeless
-                || matches!(
-                    finish.status,
-                    Status::Optimal | Status::Infeasible | Status::Unbounded
-                )
-            {
+            if monitor.stop().is_some() || is_hopeless || finish.is_verdict() {
                 let status = if finish.status == Status::IterationLimit {
                     monitor.stop().unwrap_or(Status::Stalled)
                 } else {

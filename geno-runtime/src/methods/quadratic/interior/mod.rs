@@ -37,7 +37,9 @@ struct Side {
 }
 
 /// The equilibrated program. `v` is `x`, then `A x`, then `B x`, where `P` is `direct + B'B`.
-struct Interior {
+pub(crate) struct Interior {
+    /// What the equilibration has multiplied `x` and `A x` by.
+    scales: Vec<f64>,
     direct: Csr,
     /// `A`, then `B`.
     rows: Csr,
@@ -64,26 +66,14 @@ struct Residuals {
     gap: f64,
 }
 
-/// Iterates until the primal accepts a point. Gives up if a factorization would cost more than
-/// `budget`, or if there is no progress, as for a program without an optimum.
-/// `is_first` says that L-BFGS-B may run, and has not had its turn.
+/// Iterates until the primal accepts a point. Gives up if there is no progress, as for a program
+/// without an optimum.
 pub(crate) fn solve(
+    mut interior: Interior,
     lifted: &mut Lifted<'_, '_>,
     primal: &mut Primal<'_>,
-    budget: f64,
-    is_first: bool,
 ) -> Result<Option<Finish>> {
-    let Some((mut interior, scales)) = Interior::new(lifted, budget)? else {
-        return Ok(None);
-    };
-    // Where the factors fill in, a few of them cost as much as a whole solve by L-BFGS-B may.
-    let turn = (3.0 * interior.kkt.cost() / primal.prepared.merit.iteration_cost()) as usize;
-    if is_first && turn >= 500 {
-        let finish = primal.solve_within(lifted.problem.context(), None, Method::LbfgsB, turn)?;
-        if finish.is_verdict() || lifted.problem.monitor.stop().is_some() {
-            return Ok(Some(finish));
-        }
-    }
+    let scales = std::mem::take(&mut interior.scales);
     let (tolerance, len) = (lifted.problem.tolerance, interior.x.len());
     lifted.problem.monitor.method = Method::Newton;
     let (mut best, mut idle) = (f64::INFINITY, 0);
@@ -148,8 +138,16 @@ pub(crate) fn solve(
 }
 
 impl Interior {
-    /// The program, with what the equilibration has multiplied `x` and `A x` by.
-    fn new(lifted: &mut Lifted<'_, '_>, budget: f64) -> Result<Option<(Self, Vec<f64>)>> {
+    /// What one step costs; see [`crate::cost`].
+    pub fn cost(&self) -> f64 {
+        self.kkt.cost()
+    }
+
+    /// The program, unless it is not on the host or a step would cost more than `budget`.
+    pub fn new(lifted: &mut Lifted<'_, '_>, budget: f64) -> Result<Option<Self>> {
+        if !lifted.problem.device.is_host() {
+            return Ok(None);
+        }
         let (blocks, weight) = (lifted.quadratic.blocks.len(), lifted.weight);
         let p = &mut lifted.problem;
         p.restore()?;
@@ -226,7 +224,8 @@ impl Interior {
                 dual: 1.0,
             })
         };
-        let interior = Self {
+        Ok(Some(Self {
+            scales,
             direct,
             rows,
             signs: weights.iter().map(|weight| weight.signum()).collect(),
@@ -248,7 +247,6 @@ impl Interior {
             kkt,
             proximal: 1e-6,
             threads: p.device.threads,
-        };
-        Ok(Some((interior, scales)))
+        }))
     }
 }
