@@ -25,6 +25,8 @@ pub struct Dual {
     pub temperature: Id,
     /// A temperature at which no entry of an entropy is negligible, so the dual is well-conditioned.
     pub hot: Id,
+    /// Whether every variable is under an entropy.
+    pub is_entropy: bool,
 }
 
 /// The kind of function of each entry of one variable.
@@ -118,6 +120,7 @@ impl Dual {
             convexity,
             temperature,
             hot,
+            is_entropy: !families.contains(&Family::Parabola),
         })
     }
 }

@@ -139,14 +139,39 @@ pub struct Pass<'c> {
     pub weights: View,
     /// A packed column that the kernel does not read.
     pub result: View,
+    /// The entries of the result that are needed. A back end may leave the others as they were.
+    pub wanted: Wanted,
+}
+
+/// The entries of a [`Pass`]'s result that are needed. Each view is a column like the result.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Wanted {
+    /// All of them.
+    All,
+    /// Those where this is not zero.
+    Where(View),
+    /// Those where this is zero. The image already holds the product with the vector.
+    Rest(View),
+}
+
+impl Wanted {
+    /// The same choice with another view, or all entries without one.
+    pub fn and_then(self, change: impl FnOnce(View) -> Option<View>) -> Self {
+        match self {
+            Self::All => None,
+            Self::Where(view) => change(view).map(Self::Where),
+            Self::Rest(view) => change(view).map(Self::Rest),
+        }
+        .unwrap_or(Self::All)
+    }
 }
 
 /// A device that holds matrices and computes with them.
 ///
 /// Work may run asynchronously, so a failure in a method that returns nothing is kept and
 /// returned by the next [`read`](Self::read). After a first call with the same shapes, only
-/// `allocate` and `compile` allocate. The same calls give the same bits. Shapes that do not fit
-/// together are a bug in the caller, and panic.
+/// `allocate` and `compile` allocate. The same sequence of calls gives the same bits. Shapes that
+/// do not fit together are a bug in the caller, and panic.
 pub trait Backend {
     /// A new packed matrix of zeros.
     fn allocate(&mut self, rows: usize, cols: usize) -> Result<View, Error>;

@@ -11,7 +11,9 @@ pub mod host;
 mod kernel;
 mod view;
 
-pub use backend::{Backend, Call, Entries, Error, Factor, KernelId, Load, Operand, Pass, SparseId};
+pub use backend::{
+    Backend, Call, Entries, Error, Factor, KernelId, Load, Operand, Pass, SparseId, Wanted,
+};
 pub use cpu::Cpu;
 #[cfg(feature = "cuda")]
 pub use cuda::Cuda;

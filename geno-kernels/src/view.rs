@@ -146,12 +146,17 @@ impl View {
         }
     }
 
-    /// The entries of a packed view in another shape.
+    /// The entries of a packed view, or of a broadcast entry, in another shape.
     pub fn reshape(self, rows: usize, cols: usize) -> Self {
-        assert!(
-            self.is_packed() && rows.checked_mul(cols) == Some(self.len()),
-            "bad reshape"
-        );
+        assert_eq!(rows.checked_mul(cols), Some(self.len()), "bad reshape");
+        if !self.is_packed() {
+            let repeats = |len, stride| len == 1 || stride == 0;
+            assert!(
+                repeats(self.rows, self.row_stride) && repeats(self.cols, self.col_stride),
+                "bad reshape"
+            );
+            return self.block(0, 0, 1, 1).broadcast(rows, cols);
+        }
         Self {
             offset: self.offset,
             ..Self::packed(self.buffer, rows, cols)

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use faer::Mat;
 use geno_kernels::host::{Csr, Matrix};
-use geno_kernels::{Backend, Call, Cpu, Entries, Factor, Kernel, Load, Pass, Unary};
+use geno_kernels::{Backend, Call, Cpu, Entries, Factor, Kernel, Load, Pass, Unary, Wanted};
 use stats_alloc::{INSTRUMENTED_SYSTEM, StatsAlloc};
 
 #[global_allocator]
@@ -47,7 +47,9 @@ fn count(n: usize, threads: usize, storage: Storage, work: Work) -> usize {
         panic!("not dense")
     };
     let sparse = cpu
-        .load(&Matrix::Sparse(Arc::new(Csr::from_dense(data.as_ref(), 1))))
+        .load(&Matrix::Sparse(Arc::new(
+            Csr::from_dense(data.as_ref(), usize::MAX, 1).unwrap(),
+        )))
         .unwrap();
     let matrix = match storage {
         Storage::Dense => Factor::Dense(dense),
@@ -82,14 +84,19 @@ fn count(n: usize, threads: usize, storage: Storage, work: Work) -> usize {
         match work {
             Work::TimesVector => cpu.product(image, matrix, Entries::Plain, vector),
             Work::TimesMatrix(entries) => cpu.product(wide.transpose(), matrix, entries, tall),
-            Work::Pass => cpu.pass(Pass {
-                matrix,
-                vector,
-                image,
-                call,
-                weights,
-                result,
-            }),
+            Work::Pass => {
+                // The first round wants nothing, and so reads nothing.
+                let wanted = [Wanted::Where(vector), Wanted::Rest(vector), Wanted::All][round % 3];
+                cpu.pass(Pass {
+                    matrix,
+                    vector,
+                    image,
+                    call,
+                    weights,
+                    result,
+                    wanted,
+                });
+            }
             Work::Others => {
                 cpu.map(Call {
                     kernel,

@@ -4,9 +4,9 @@ use geno_ir::Dual;
 
 use crate::device::operands;
 use crate::error::Result;
-use crate::methods;
+use crate::methods::{self, Scaling};
 use crate::primal::{Candidate, Finish, Primal};
-use crate::problem::{Context, Prepared, Problem};
+use crate::problem::{Context, Ends, Prepared, Problem};
 
 /// Below this many unknowns the primal is cheap enough, and more robust.
 const SMALL: usize = 500;
@@ -28,19 +28,16 @@ pub(crate) fn solve(
         return Ok(None);
     }
     // A multiplier cannot be on the side of a limit that is infinite.
-    let (terms, side) = (&primal.limits.terms, |limit: &f64, far: f64| {
-        if limit.is_finite() { far } else { 0.0 }
+    let [lower, upper] = [(0, f64::NEG_INFINITY), (1, f64::INFINITY)].map(|(side, far)| {
+        let limits = primal
+            .limits
+            .terms
+            .iter()
+            .flat_map(|rows| rows.ends()[side].iter());
+        limits
+            .map(|limit| if limit.is_finite() { far } else { 0.0 })
+            .collect::<Ends>()
     });
-    let lower: Vec<f64> = terms
-        .iter()
-        .flat_map(|rows| &rows.lower)
-        .map(|limit| side(limit, f64::NEG_INFINITY))
-        .collect();
-    let upper: Vec<f64> = terms
-        .iter()
-        .flat_map(|rows| &rows.upper)
-        .map(|limit| side(limit, f64::INFINITY))
-        .collect();
     let temperature = context.evaluator.input(context.device, dual.temperature)?;
     let prepared = context.prepare(slot, &dual.formulation)?;
     let mut problem = Problem::new(context, prepared, [&lower, &upper])?;
@@ -60,8 +57,18 @@ pub(crate) fn solve(
         return Ok(None);
     }
     problem.calibrate()?;
+    let scaling = dual
+        .is_entropy
+        .then(|| Scaling::new(&mut problem, primal.limits))
+        .transpose()?;
+    let approach = |problem: &mut Problem<'_, '_>, target| {
+        scaling
+            .iter()
+            .try_for_each(|scaling| scaling.sweep(problem, target))?;
+        methods::approach(problem, target)
+    };
     while heat > 1.0 {
-        methods::approach(&mut problem, 0.03)?;
+        approach(&mut problem, 0.03)?;
         heat = if heat > 2.0 * COOLING {
             heat / COOLING
         } else {
@@ -74,7 +81,7 @@ pub(crate) fn solve(
     // The primal point minimises the Lagrangian exactly, so if it is feasible it is optimal.
     for tightening in [2e-2, 1e-4, 1e-6] {
         let target = (tightening * problem.tolerance).max(1e-15);
-        let has_converged = methods::approach(&mut problem, target)?;
+        let has_converged = approach(&mut problem, target)?;
         let x = problem
             .merit
             .recover(problem.device, problem.evaluator, &dual.primal)?;

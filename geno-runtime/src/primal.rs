@@ -40,7 +40,7 @@ pub(crate) struct Finish {
     pub multipliers: Vec<Vec<f64>>,
     /// ADMM's state, for a warm start; empty from any other method.
     pub lifted: Vec<Vec<f64>>,
-    /// By constraint.
+    /// By constraint, or empty if none has a label.
     pub duals: Vec<Vec<f64>>,
     /// The constraints that cannot all hold.
     pub conflict: Vec<usize>,
@@ -141,11 +141,17 @@ impl Primal<'_> {
     ) -> Result<Option<Finish>> {
         let (program, limits) = (self.program, self.limits);
         self.with_problem(context, |problem, _| {
-            if !problem.adopt(&candidate.x, &candidate.multipliers)? {
+            problem.set_multipliers(&candidate.multipliers);
+            let value = problem.evaluate_near(&candidate.x)?;
+            if !value.is_finite() {
                 return Ok(None);
             }
-            problem.calibrate()?;
-            let mut measure = problem.measure_as_scaled()?;
+            let mut measure = problem.measure_strictly(value)?;
+            if !measure.passes(problem.tolerance) || problem.point.bound_gap > 0.0 {
+                problem.accept(value)?;
+                problem.calibrate()?;
+                measure = problem.measure_as_scaled()?;
+            }
             if !measure.passes(problem.tolerance) {
                 return Ok(None);
             }
@@ -197,7 +203,10 @@ impl Primal<'_> {
                 .iter()
                 .for_each(|start| x[layout.range(block)].copy_from_slice(start));
         }
-        for (entry, (&lower, &upper)) in x.iter_mut().zip(bounds.lower.iter().zip(&bounds.upper)) {
+        for (entry, (lower, upper)) in x
+            .iter_mut()
+            .zip(bounds.lower.iter().zip(bounds.upper.iter()))
+        {
             let nearest = if lower <= upper {
                 entry.clamp(lower, upper)
             } else {
@@ -249,25 +258,25 @@ fn finish(
         has_diverged,
     } = ending;
     let is_infeasible = status == Status::Infeasible;
-    // At the least violation, the multipliers that are not negligible show what is in conflict.
-    let mut multipliers = problem.multipliers(if is_infeasible { 1e-3 } else { 0.0 })?;
+    let mut multipliers = problem.term_multipliers()?;
     if is_infeasible {
         let worst = measure.worst_infeasibility();
         let bar = problem.tolerance.max(1e-4 * worst).min(1e-2 * worst);
-        let terms = multipliers.terms.iter_mut().zip(&measure.infeasibility);
+        let terms = multipliers.iter_mut().zip(&measure.infeasibility);
         terms
             .filter(|term| *term.1 < bar)
             .for_each(|term| term.0.fill(0.0));
     }
-    let mut duals = zero_duals(program, problem.evaluator);
+    let (constraints, mut duals) = (&program.model.constraints, Vec::new());
     if is_infeasible
-        || program
-            .model
-            .constraints
+        || constraints
             .iter()
             .any(|constraint| constraint.label.is_some())
     {
-        limits.attribute(&multipliers, &mut duals);
+        // At the least violation, the multipliers that are not negligible show what is in conflict.
+        let bounds = problem.bound_multipliers(if is_infeasible { 1e-3 } else { 0.0 })?;
+        duals = zero_duals(program, problem.evaluator);
+        limits.attribute(&bounds, &multipliers, &mut duals);
     }
     let in_conflict = |&k: &usize| is_infeasible && duals[k].iter().any(|&dual| dual != 0.0);
     Ok(Finish {
@@ -278,7 +287,7 @@ fn finish(
         stationarity: measure.stationarity,
         residual: measure.residual(problem.tolerance),
         has_diverged,
-        multipliers: multipliers.terms,
+        multipliers,
         lifted: Vec::new(),
         conflict: (0..duals.len()).filter(in_conflict).collect(),
         duals,

@@ -39,7 +39,6 @@ impl<'a, B: Load<'a>> Session<B> {
             cache,
             parameters: vec![None; parameters],
             stale,
-
             binding: None,
         })
     }
@@ -134,9 +133,14 @@ impl<'a, B: Load<'a>> Session<B> {
                     factor: Factor::Dense(view),
                     symmetric: false,
                     sparse: None,
+                    column_norms: None,
                 }
             }
-            Data::Matrix { matrix, symmetric } => {
+            Data::Matrix {
+                matrix,
+                symmetric,
+                column_norms,
+            } => {
                 let sparse = if let Matrix::Sparse(sparse) = matrix {
                     Some(sparse.clone())
                 } else {
@@ -146,6 +150,7 @@ impl<'a, B: Load<'a>> Session<B> {
                     factor: self.backend.load(matrix)?,
                     symmetric: *symmetric,
                     sparse,
+                    column_norms: column_norms.clone(),
                 }
             }
         });

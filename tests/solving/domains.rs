@@ -3,7 +3,7 @@
 use geno::faer::{Mat, mat};
 use geno::geno;
 
-use crate::{GENERAL, assert_near, by_columns, with};
+use crate::{GENERAL, assert_near, assert_refused, by_columns, with};
 
 #[test]
 fn logarithm_that_is_singular_on_a_bound() {
@@ -150,4 +150,40 @@ fn norms_at_zero() {
         assert_near(fit.x.iter(), &[2.0, -1.0], 1e-6);
         assert!(fit.objective() < 1e-7);
     }
+}
+
+#[test]
+fn a_psd_variable_under_logdet_never_starts_outside_the_cone() {
+    geno! {
+        struct Nearest;
+        parameters Matrix C Scalar corner
+        variables Matrix X psd
+        min norm2(X - C)^2 - 0.01*logdet(X)
+        st X[0, 0] <= corner
+    }
+    // The determinant is positive at the target too.
+    let target = mat![[-3.0, 0.0], [0.0, -3.0]];
+    let mut solver = Nearest::new(&target, -1.0).unwrap();
+    assert_refused(solver.solve(), "found no start");
+    // On the diagonal, 2(x + 3) = 0.01/x.
+    solver.set_corner(5.0).unwrap();
+    assert_near(
+        &[solver.solve().unwrap().X[(1, 1)]],
+        &[(36.08f64.sqrt() - 6.0) / 4.0],
+        1e-5,
+    );
+    solver.start_X(&target).unwrap();
+    assert_refused(solver.solve(), "`X` is positive definite");
+}
+
+#[test]
+fn the_largest_of_no_entries() {
+    geno! {
+        struct Peak;
+        parameters Vector v
+        variables Scalar x
+        min x^2 + max(v + x)
+    }
+    let none: [f64; 0] = [];
+    assert_refused(Peak::new(&none).unwrap().solve(), "has no entries");
 }

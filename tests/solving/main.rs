@@ -2,6 +2,7 @@
 
 mod domains;
 mod kinks;
+mod large;
 mod magnitudes;
 mod planted;
 mod quadratic;

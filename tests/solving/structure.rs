@@ -4,7 +4,7 @@ use geno::faer::{Col, Mat};
 use geno::{Method, geno};
 use geno_support::Random;
 
-use crate::{GENERAL, assert_near, by_columns, entries, with};
+use crate::{GENERAL, assert_near, by_columns, entries, times, transposed_times, with};
 
 geno! {
     struct Transport;
@@ -60,6 +60,28 @@ fn a_plan_with_little_entropy_is_nearly_the_monotone_one() {
         &by_columns(&Mat::from_fn(40, 40, |i, j| 0.025 * f64::from(i == j))),
         1e-4,
     );
+}
+
+#[test]
+fn an_entropy_under_moments_of_either_sign() {
+    geno! {
+        struct Moments;
+        parameters Matrix A Vector b
+        variables Vector p
+        min sum(p .* log(p))
+        st A*p == b; sum(p) == 1
+    }
+    // Any p of the form exp(A'y), normalised, is the optimum for its own moments.
+    let mut random = Random::new(12);
+    for shift in [0.0, 3.0] {
+        let a = random
+            .normal_matrix(12, 3000, 1.0)
+            .map(|entry| entry + shift);
+        let p = transposed_times(&a, &random.normal_vector(12, 0.4)).map(|score| score.exp());
+        let p = &p / p.sum();
+        let fit = Moments::new(&a, &times(&a, &p)).unwrap().solve().unwrap();
+        assert_near(fit.p.iter(), &entries(&p), 1e-5);
+    }
 }
 
 #[test]

@@ -55,7 +55,7 @@ pub fn run() {
     });
     let transpose = dense.transpose().to_owned();
     for (layout, dense) in [("rows", transpose.transpose()), ("columns", dense.as_ref())] {
-        let ours = |threads| drop(black_box(Csr::from_dense(dense, threads)));
+        let ours = |threads| drop(black_box(Csr::from_dense(dense, usize::MAX, threads)));
         race_threads(
             &format!("from_dense, 32561 × 123 by {layout}"),
             ours,

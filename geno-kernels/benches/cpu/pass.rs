@@ -5,7 +5,7 @@ use std::sync::Arc;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat};
 use geno_kernels::host::Matrix;
-use geno_kernels::{Backend, Call, Cpu, Entries, Factor, Load, Pass};
+use geno_kernels::{Backend, Call, Cpu, Entries, Factor, Load, Pass, Wanted};
 
 use crate::map::logistic;
 use crate::support::*;
@@ -36,6 +36,7 @@ fn race_pass<'a>(case: &str, data: &Matrix<'a>, others: &mut [Rival<'_>]) {
                     call,
                     weights,
                     result,
+                    wanted: Wanted::All,
                 });
             } else {
                 cpu.product(image, matrix, Entries::Plain, vector);

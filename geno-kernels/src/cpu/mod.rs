@@ -25,6 +25,7 @@ use pulp::Arch;
 
 use self::map::Interpreter;
 use self::memory::Memory;
+use self::pass::Router;
 use self::product::{Engine, Left, Sparse};
 use crate::host::Matrix;
 use crate::{Backend, Call, Entries, Error, Factor, Kernel, KernelId, Load, Pass, SparseId, View};
@@ -35,6 +36,7 @@ pub struct Cpu<'a> {
     memory: Memory,
     sparse: Vec<Option<Sparse>>,
     interpreter: Interpreter,
+    router: Router,
     borrows: PhantomData<&'a [f64]>,
 }
 
@@ -59,6 +61,7 @@ impl Cpu<'_> {
             memory: Memory::default(),
             sparse: Vec::new(),
             interpreter: Interpreter::default(),
+            router: Router::default(),
             borrows: PhantomData,
         }
     }
@@ -66,6 +69,12 @@ impl Cpu<'_> {
     /// Sets the most threads that a call may use, the caller's included; 0 counts as 1.
     pub fn set_threads(&mut self, threads: usize) {
         self.engine.threads = threads.max(1);
+    }
+
+    /// Makes the bits of what follows independent of what came before. Repeated passes over a wide
+    /// matrix that is stored by columns move to a copy by rows, which rounds differently.
+    pub fn restart(&mut self) {
+        self.router.restart();
     }
 }
 
@@ -96,7 +105,10 @@ impl Backend for Cpu<'_> {
 
     fn release(&mut self, matrix: Factor) {
         match matrix {
-            Factor::Dense(view) | Factor::Symmetric(view) => self.memory.release(view.buffer),
+            Factor::Dense(view) | Factor::Symmetric(view) => {
+                self.router.release(&mut self.memory, view.buffer);
+                self.memory.release(view.buffer);
+            }
             Factor::Sparse { id, .. } => self.sparse[id.0] = None,
         }
     }
@@ -181,16 +193,7 @@ impl Backend for Cpu<'_> {
     }
 
     fn pass(&mut self, pass: Pass<'_>) {
-        if !self.fuse(pass) {
-            self.product(pass.image, pass.matrix, Entries::Plain, pass.vector);
-            self.map(pass.call);
-            self.product(
-                pass.result,
-                pass.matrix.transpose(),
-                Entries::Plain,
-                pass.weights,
-            );
-        }
+        self.run_pass(pass);
     }
 
     fn on_host(&self, view: View) -> Option<MatRef<'_, f64>> {

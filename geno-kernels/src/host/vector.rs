@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use pulp::{Arch, Simd};
 
-use crate::cpu::simd::dispatch;
+use crate::cpu::simd::{dispatch, prefetch};
 use crate::cpu::team::Split;
 
 /// The sum of the products of two slices of one length.
@@ -19,7 +19,7 @@ fn dot_with<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
     let mut sums = [simd.splat_f64s(0.0); 4];
     for (a, b) in a.iter().zip(b) {
-        crate::cpu::simd::prefetch(a.as_ptr().cast::<f64>().wrapping_add(512));
+        prefetch(a.as_ptr().cast::<f64>().wrapping_add(512));
         for k in 0..4 {
             sums[k] = simd.mul_add_e_f64s(a[k], b[k], sums[k]);
         }

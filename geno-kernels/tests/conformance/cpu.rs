@@ -6,7 +6,7 @@ use std::{iter, thread};
 use faer::Mat;
 use fastrand::Rng;
 use geno_kernels::host::Matrix;
-use geno_kernels::{Backend, Call, Cpu, Entries, Factor, Kernel, Load, Pass, Unary};
+use geno_kernels::{Backend, Call, Cpu, Entries, Factor, Kernel, Load, Pass, Unary, Wanted};
 
 use crate::suite::checks;
 use crate::suite::support::*;
@@ -69,6 +69,7 @@ fn repeated_pass(matrix: &Mat<f64>, x: &Mat<f64>) -> (Mat<f64>, Mat<f64>) {
             call,
             weights,
             result,
+            wanted: Wanted::All,
         });
         (download(&mut cpu, result), download(&mut cpu, sum))
     };
@@ -124,6 +125,7 @@ fn a_pass_whose_rows_depend_on_each_other_equals_its_steps() {
             call,
             weights,
             result,
+            wanted: Wanted::All,
         });
         let expected = naive_product(a.transpose(), Entries::Plain, expected.as_ref());
         assert_holds(cpu, result, &expected, 10 * n, overwrites);

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use faer::MatRef;
 use geno_ir::{Declaration, Kind, Shape};
 use geno_kernels::host::{self, Csr, Matrix};
 
@@ -10,11 +11,14 @@ use super::{Data, Usage, Value};
 use crate::Error;
 use crate::error::Result;
 use crate::options::CORES;
+use crate::problem::noise;
 
 /// A dense matrix with at most this share of non-zeros is faster, and smaller, as a sparse one.
 const SPARSE_SHARE: f64 = 0.2;
 /// Below this many entries, storage makes no difference.
 const SMALL: usize = 4096;
+/// The entries from which a matrix's share of non-zeros is first guessed.
+const SAMPLE: usize = 400;
 
 /// Checks a parameter's values, and picks its storage. Sizes are checked elsewhere.
 pub(crate) fn check_parameter<'a>(
@@ -38,36 +42,31 @@ pub(crate) fn check_parameter<'a>(
     };
     let (rows, cols) = matrix.shape();
     let entries = rows.saturating_mul(cols);
-    let mut is_finite = true;
-    match &matrix {
+    if let Matrix::Dense(dense) = matrix
+        && usage.multiplied
+        && !usage.entrywise
+        && entries >= SMALL
+        && let Some(sparse) = compress(dense)
+    {
+        matrix = Matrix::Sparse(Arc::new(sparse));
+    }
+    let (is_finite, column_norms) = match &matrix {
         Matrix::Dense(dense) => {
             let scan = host::scan(*dense, *CORES);
-            is_finite = scan.non_finite.is_none();
-            if !is_finite {
-                check_entries(
-                    &subject,
-                    Kind::Matrix,
-                    usage.finite,
-                    matrix_entries(&matrix),
-                )?;
-            } else if usage.multiplied
-                && !usage.entrywise
-                && entries >= SMALL
-                && (scan.nonzeros as f64) <= SPARSE_SHARE * entries as f64
-            {
-                matrix = Matrix::Sparse(Arc::new(Csr::from_dense(*dense, *CORES)));
-            }
+            (scan.non_finite.is_none(), scan.column_norms.map(Arc::from))
         }
-        Matrix::Sparse(sparse) if !sparse.values().iter().all(|value| value.is_finite()) => {
-            is_finite = false;
-            check_entries(
-                &subject,
-                Kind::Matrix,
-                usage.finite,
-                matrix_entries(&matrix),
-            )?;
+        Matrix::Sparse(sparse) => {
+            let values = MatRef::from_column_major_slice(sparse.values(), sparse.values().len(), 1);
+            (host::scan(values, *CORES).non_finite.is_none(), None)
         }
-        Matrix::Sparse(_) => {}
+    };
+    if !is_finite {
+        check_entries(
+            &subject,
+            Kind::Matrix,
+            usage.finite,
+            matrix_entries(&matrix),
+        )?;
     }
     // Symmetry halves the work of a product, so it is worth finding when it is not declared.
     let may_be_symmetric = declaration.symmetric || (usage.multiplied && entries >= SMALL);
@@ -80,7 +79,29 @@ pub(crate) fn check_parameter<'a>(
             }
             found => found.is_none(),
         };
-    Ok(Data::Matrix { matrix, symmetric })
+    Ok(Data::Matrix {
+        matrix,
+        symmetric,
+        column_norms,
+    })
+}
+
+/// The sparse form of a matrix that is mostly zeros. A sample saves a dense one the attempt.
+fn compress(matrix: MatRef<'_, f64>) -> Option<Csr> {
+    let (rows, cols) = matrix.shape();
+    let mut places = noise(0).map(|share| 0.5 * (share + 1.0));
+    let mut below = |len: usize| {
+        places
+            .next()
+            .map_or(0, |share| (share * len as f64) as usize)
+            .min(len - 1)
+    };
+    let found = (0..SAMPLE)
+        .filter(|_| matrix[(below(rows), below(cols))] != 0.0)
+        .count();
+    let most = SPARSE_SHARE * rows as f64 * cols as f64;
+    (found as f64 <= 1.5 * SPARSE_SHARE * SAMPLE as f64)
+        .then(|| Csr::from_dense(matrix, most as usize, *CORES))?
 }
 
 /// Checks a value for a variable. Returns its shape, and its entries column by column.
@@ -111,7 +132,7 @@ pub(crate) fn check_point(
 
 /// Checks that a matrix, given column by column, is symmetric if it is square.
 pub(crate) fn check_symmetry(subject: &str, shape: Shape, entries: &[f64]) -> Result<()> {
-    let matrix = Matrix::Dense(faer::MatRef::from_column_major_slice(
+    let matrix = Matrix::Dense(MatRef::from_column_major_slice(
         entries, shape.rows, shape.cols,
     ));
     let place = (shape.rows == shape.cols)

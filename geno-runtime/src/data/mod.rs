@@ -10,6 +10,7 @@ mod ndarray;
 mod usage;
 
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
 
 use geno_ir::{Measure, Shape, Traits};
 use geno_kernels::host::Matrix;
@@ -28,8 +29,13 @@ pub(crate) use usage::Usage;
 pub(crate) enum Data<'a> {
     /// A scalar or a vector. These are copied, so the caller may drop or change them.
     Column(Vec<f64>),
-    /// A matrix, and whether it equals its transpose.
-    Matrix { matrix: Matrix<'a>, symmetric: bool },
+    Matrix {
+        matrix: Matrix<'a>,
+        /// Whether it equals its transpose.
+        symmetric: bool,
+        /// See [`Scan::column_norms`](geno_kernels::host::Scan::column_norms).
+        column_norms: Option<Arc<[f64]>>,
+    },
 }
 
 impl Data<'_> {

@@ -48,8 +48,8 @@ pub(super) struct Factorization {
     factors: Factors,
     /// Whether it has been symmetric and positive definite in this solve.
     was_definite: bool,
-    /// Whether it is symmetric now, and no longer positive definite.
-    left_cone: bool,
+    /// Whether it is symmetric now, but not positive definite.
+    pub is_indefinite: bool,
     cholesky: Cholesky,
     lu: Lu,
     entries: Vec<f64>,
@@ -101,7 +101,7 @@ impl Factorization {
             Goal::Det => sign * size.exp(),
             // With two negative eigenvalues the determinant is positive again, but a step to
             // there has jumped over the barrier that a log-determinant is meant to be.
-            _ if self.left_cone => f64::NAN,
+            _ if self.is_indefinite && self.was_definite => f64::NAN,
             _ => sign.ln() + size,
         };
         device.backend.write(task.out, &[value]);
@@ -123,7 +123,7 @@ impl Factorization {
         // Rounding lets an iterate drift from symmetry; Cholesky reads only one triangle.
         let is_symmetric = asymmetry <= 1e-6;
         let is_definite = is_symmetric && self.cholesky.factor(matrix, device.threads);
-        self.left_cone = is_symmetric && !is_definite && self.was_definite;
+        self.is_indefinite = is_symmetric && !is_definite;
         self.was_definite |= is_definite;
         if is_definite && asymmetry <= 1e-14 {
             self.factors = Factors::Definite;

@@ -7,6 +7,7 @@
 mod bind;
 mod chain;
 mod factorization;
+mod fault;
 mod fuse;
 mod planner;
 mod schedule;
@@ -17,7 +18,7 @@ use std::sync::Arc;
 
 use geno_ir::{Graph, Id, Model, Op, Shape, Stage};
 use geno_kernels::host::Csr;
-use geno_kernels::{Backend, Factor, View};
+use geno_kernels::{Backend, Factor, View, Wanted};
 
 use crate::device::Device;
 use crate::error::Result;
@@ -36,6 +37,8 @@ pub(crate) struct Parameter {
     pub symmetric: bool,
     /// The host's copy, if it is sparse.
     pub sparse: Option<Arc<Csr>>,
+    /// The squared norms of its columns, if checking it has found them.
+    pub column_norms: Option<Arc<[f64]>>,
 }
 
 /// Steps that compute some nodes.
@@ -50,6 +53,13 @@ pub(crate) struct Plan {
     pub results: Vec<View>,
     /// See [`crate::cost`].
     pub cost: f64,
+}
+
+impl Plan {
+    /// Whether [`Evaluator::run_where`] saves work.
+    pub fn can_skip(&self) -> bool {
+        self.steps.iter().any(Step::can_skip)
+    }
 }
 
 /// A program bound to data.
@@ -232,17 +242,8 @@ impl Evaluator {
             is_first: after.is_none(),
             ..Plan::default()
         };
-        let wishes = roots
-            .iter()
-            .filter_map(|&(id, view)| Some((id, view?)))
-            .collect();
-        Planner {
-            evaluator: self,
-            device,
-            plan,
-            wishes,
-        }
-        .build(roots)
+
+        Planner::new(self, device, plan).build(roots)
     }
 
     /// The largest parts of the roots that are of at most this stage and cost work, in order.
@@ -297,13 +298,7 @@ impl Evaluator {
         if self.homes.contains_key(&id) {
             return Ok(());
         }
-        let planner = Planner {
-            evaluator: self,
-            device,
-            plan: Plan::default(),
-            wishes: HashMap::new(),
-        };
-        let plan = planner.build(&[(id, None)])?;
+        let plan = Planner::new(self, device, Plan::default()).build(&[(id, None)])?;
         self.run(device, &plan)?;
         self.homes.extend(&plan.homes);
         let graph = &self.binder.graph;
@@ -324,6 +319,20 @@ impl Evaluator {
         };
         let parameter = &self.parameters[position];
         Some((parameter.factor, parameter.sparse.clone()?))
+    }
+
+    /// `a * b`, if that is the squared norms of a parameter's columns and they are known.
+    fn known_product(&self, a: Id, b: Id) -> Option<Arc<[f64]>> {
+        let graph = &self.binder.graph;
+        let (matrix, transposed, squared) = side(graph, a);
+        let Op::Parameter(position) = graph.op(matrix) else {
+            return None;
+        };
+        let is_norms = transposed && squared && graph.is(b, 1.0) && graph.shape(b).cols == 1;
+        self.parameters[position]
+            .column_norms
+            .clone()
+            .filter(|_| is_norms)
     }
 
     /// The sparse parameter that one of the program's nodes is, and whether it is transposed.
@@ -384,6 +393,17 @@ impl Evaluator {
     }
 
     pub fn run(&mut self, device: &mut Device<'_>, plan: &Plan) -> Result<()> {
+        self.run_where(device, plan, &|_| Wanted::All)
+    }
+
+    /// `wanted` gives the entries that are needed of the root at a position. The others may
+    /// rest on a product from an earlier run.
+    pub fn run_where(
+        &mut self,
+        device: &mut Device<'_>,
+        plan: &Plan,
+        wanted: &dyn Fn(usize) -> Wanted,
+    ) -> Result<()> {
         if plan.is_first {
             self.factorizations
                 .iter_mut()
@@ -392,7 +412,7 @@ impl Evaluator {
         }
         plan.steps
             .iter()
-            .try_for_each(|step| step.run(device, &mut self.factorizations))
+            .try_for_each(|step| step.run(device, &mut self.factorizations, wanted))
     }
 
     /// The entries of one of the program's nodes, which depends on parameters alone.
@@ -403,45 +423,6 @@ impl Evaluator {
         }
         let plan = self.plan(device, &[(id, None)], None)?;
         device.download(plan.results[0])
-    }
-
-    /// Describes the innermost node under the roots that is not finite, and says whether it
-    /// depends on parameters alone.
-    pub fn first_fault(
-        &mut self,
-        device: &mut Device<'_>,
-        roots: impl IntoIterator<Item = Id>,
-    ) -> Result<(String, bool)> {
-        let graph = self.source;
-        // Only these can make the first NaN or infinity, short of an overflow in a sum.
-        let can_fail = |op: Op| {
-            op.is_elementwise() || matches!(op, Op::Solve(..) | Op::Det(_) | Op::LogDet(_))
-        };
-        let mut suspects = graph.ancestors(roots);
-        suspects.retain(|&id| can_fail(graph.op(id)));
-        let mut plans = self.probes.remove(&suspects).unwrap_or_default();
-        let mut found = ("the gradient is not finite".into(), false);
-        for (position, &id) in suspects.iter().enumerate() {
-            if position == plans.len() {
-                plans.push(self.plan(device, &[(id, None)], plans.last())?);
-            }
-            let plan = &plans[position];
-
-            self.run(device, plan)?;
-            let fault = device
-                .download(plan.results[0])?
-                .into_iter()
-                .find(|value| !value.is_finite());
-            if let Some((_, value)) = device.ranks.first(fault.map(|value| value.to_string())) {
-                found = (
-                    format!("`{}` is {value}", self.model.formula(id)),
-                    !graph.varies(id),
-                );
-                break;
-            }
-        }
-        self.probes.insert(suspects, plans);
-        Ok(found)
     }
 
     /// Recomputes what depends on the parameters that have new values in their old memory.
@@ -460,7 +441,14 @@ impl Evaluator {
             .filter(|(reads, _)| reads.iter().any(|read| changed.contains(read)));
         stale
             .flat_map(|(_, plan)| &plan.steps)
-            .try_for_each(|step| step.run(device, factorizations))
+            .try_for_each(|step| step.run(device, factorizations, &|_| Wanted::All))
+    }
+
+    /// Whether the last evaluation has met a varying symmetric matrix that is not positive definite.
+    pub fn is_indefinite(&self) -> bool {
+        self.factorizations
+            .iter()
+            .any(|factors| !factors.is_constant && factors.is_indefinite)
     }
 
     /// Makes the next evaluation independent of all earlier ones.

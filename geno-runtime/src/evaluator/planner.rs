@@ -3,33 +3,50 @@
 use std::collections::HashMap;
 
 use geno_ir::{Fold, Id, Op, Shape, Stage};
-use geno_kernels::{Entries, Factor, Operand, Sink, View};
+use geno_kernels::{Entries, Factor, Kernel, Operand, Sink, View};
 
 use super::factorization::{Factorization, Goal, Task};
-use super::schedule::{Role, Unit, role, schedule, side};
+use super::schedule::{Role, Unit, feeders, role, schedule, side};
 use super::step::{Map, Product, Step, fuse_passes};
 use super::{Evaluator, Plan, fuse};
 use crate::cost;
 use crate::device::Device;
 use crate::error::Result;
 
+/// A smaller matrix is read faster than its lines are picked.
+const SKIPPABLE: usize = 1 << 20;
+
 /// Builds one plan.
 pub(super) struct Planner<'p, 'd> {
-    pub evaluator: &'p mut Evaluator,
-    pub device: &'p mut Device<'d>,
-    pub plan: Plan,
+    evaluator: &'p mut Evaluator,
+    device: &'p mut Device<'d>,
+    plan: Plan,
     /// Where the caller wants some of the results.
-    pub wishes: HashMap<Id, View>,
+    wishes: HashMap<Id, View>,
+    /// See [`feeders`].
+    feeders: HashMap<Id, Option<usize>>,
 }
 
-impl Planner<'_, '_> {
+impl<'p, 'd> Planner<'p, 'd> {
+    pub fn new(evaluator: &'p mut Evaluator, device: &'p mut Device<'d>, plan: Plan) -> Self {
+        Self {
+            evaluator,
+            device,
+            plan,
+            wishes: HashMap::new(),
+            feeders: HashMap::new(),
+        }
+    }
+
     /// Plans the roots, given all that has a home already.
     pub fn build(mut self, roots: &[(Id, Option<View>)]) -> Result<Plan> {
         let ids: Vec<Id> = roots.iter().map(|root| root.0).collect();
         let nodes = self.evaluator.needed(&ids, |id| self.home(id).is_some());
-        for unit in schedule(&self.evaluator.binder.graph, &nodes, &ids, |id| {
-            self.evaluator.needs(id)
-        }) {
+        let (graph, needs) = (&self.evaluator.binder.graph, |id| self.evaluator.needs(id));
+        self.wishes
+            .extend(roots.iter().filter_map(|&(id, view)| Some((id, view?))));
+        self.feeders = feeders(graph, &nodes, &ids, needs);
+        for unit in schedule(graph, &nodes, &ids, needs) {
             match unit {
                 Unit::Kernel { shape, results } => self.kernel(shape, &results)?,
                 Unit::Step(id) => self.step(id)?,
@@ -43,7 +60,10 @@ impl Planner<'_, '_> {
             }
             self.plan.results.push(wish.unwrap_or(from));
         }
-        fuse_passes(&mut self.plan.steps);
+        let identity = Kernel::new(|k| k.store(k.input()));
+        fuse_passes(&mut self.plan.steps, &mut || {
+            self.device.backend.compile(&identity)
+        })?;
         Ok(self.plan)
     }
 
@@ -213,6 +233,12 @@ impl Planner<'_, '_> {
     }
 
     fn product(&mut self, id: Id, a: Id, b: Id) -> Result<()> {
+        if let Some(entries) = self.evaluator.known_product(a, b) {
+            // It is a constant, so its memory is its own.
+            let out = self.place(id)?;
+            self.device.backend.write(out, &entries);
+            return Ok(());
+        }
         let swapped = self.evaluator.swaps(a, b);
         let (large, other) = if swapped { (b, a) } else { (a, b) };
         let graph = &self.evaluator.binder.graph;
@@ -244,12 +270,16 @@ impl Planner<'_, '_> {
         } else {
             Entries::Plain
         };
+        let is_skippable = matches!(left, Factor::Dense(view) if view.len() >= SKIPPABLE
+            && self.device.backend.on_host(view).is_some_and(|matrix| matrix.col_stride() == 1));
+        let feeds = self.feeders[&id].filter(|_| is_skippable);
         self.push(
             Step::Product(Product {
                 out,
                 left,
                 entries,
                 right,
+                feeds,
             }),
             cost::product(stored, right.cols()),
         );

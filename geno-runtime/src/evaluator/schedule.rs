@@ -71,6 +71,37 @@ pub(super) fn spread_products(graph: &mut Graph, done: &mut HashMap<Id, Id>, roo
     done[&root]
 }
 
+/// For each of `nodes`, which are in order: the position of the one root that reads it, if each
+/// entry of that root reads only the same entry of the node.
+pub(super) fn feeders(
+    graph: &Graph,
+    nodes: &[Id],
+    roots: &[Id],
+    needs: impl Fn(Id) -> Vec<Id>,
+) -> HashMap<Id, Option<usize>> {
+    let mut feeders = HashMap::new();
+    let note = |feeders: &mut HashMap<_, Option<usize>>, id, root| {
+        feeders
+            .entry(id)
+            .or_insert(root)
+            .take_if(|known| Some(*known) != root);
+    };
+    for (position, &root) in roots.iter().enumerate() {
+        note(&mut feeders, root, Some(position));
+    }
+    for &id in nodes.iter().rev() {
+        let root = feeders[&id].filter(|_| graph.op(id).is_elementwise());
+        for operand in needs(id) {
+            note(
+                &mut feeders,
+                operand,
+                root.filter(|_| graph.shape(operand) == graph.shape(id)),
+            );
+        }
+    }
+    feeders
+}
+
 /// A kernel, or a node that needs a step of its own.
 pub(super) enum Unit {
     Kernel {

@@ -1,7 +1,7 @@
 //! The steps of a plan, and running them.
 
 use geno_ir::Fold;
-use geno_kernels::{Call, Entries, Factor, KernelId, Operand, Pass, View};
+use geno_kernels::{Call, Entries, Factor, KernelId, Operand, Pass, View, Wanted};
 
 use super::factorization::{Factorization, Task};
 use crate::device::{Device, operands};
@@ -42,6 +42,21 @@ pub(super) struct Product {
     pub left: Factor,
     pub entries: Entries,
     pub right: View,
+    /// The root whose entries each read one of the result, if nothing else reads it and a pass
+    /// would gain by leaving entries out.
+    pub feeds: Option<usize>,
+}
+
+impl Product {
+    /// Whether the two could be the products of a pass.
+    fn pairs_with(&self, back: &Self) -> bool {
+        let is_plain = |p: &Self| p.entries == Entries::Plain && p.out.cols() == 1;
+        is_plain(self)
+            && is_plain(back)
+            && self.out.rows() > 1
+            && !matches!(self.left, Factor::Symmetric(_))
+            && back.left == self.left.transpose()
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -68,7 +83,13 @@ pub(super) enum Step {
 }
 
 impl Step {
-    pub fn run(&self, device: &mut Device<'_>, factorizations: &mut [Factorization]) -> Result<()> {
+    /// `wanted` gives the entries that are needed of the root at a position.
+    pub fn run(
+        &self,
+        device: &mut Device<'_>,
+        factorizations: &mut [Factorization],
+        wanted: &dyn Fn(usize) -> Wanted,
+    ) -> Result<()> {
         match self {
             Self::Map(map) => device.backend.map(map.call()),
             Self::Product(p) => device.backend.product(p.out, p.left, p.entries, p.right),
@@ -79,6 +100,7 @@ impl Step {
                 call: map.call(),
                 weights: back.right,
                 result: back.out,
+                wanted: back.feeds.map_or(Wanted::All, wanted),
             }),
             Self::Copy { from, to } => device.copy(*from, *to),
             Self::RowMax { matrix, scratch } => row_max(device, *matrix, *scratch),
@@ -87,6 +109,10 @@ impl Step {
             Self::Factor(slot, task) => factorizations[*slot].run(device, task)?,
         }
         Ok(())
+    }
+
+    pub fn can_skip(&self) -> bool {
+        matches!(self, Self::Pass(_, _, back) if back.feeds.is_some())
     }
 
     fn reads(&self, view: View) -> bool {
@@ -144,10 +170,28 @@ fn threshold(device: &mut Device<'_>, entries: View, out: View) -> Result<()> {
     Ok(())
 }
 
-/// Merges each `A*x`, kernel and `A'*r` into one pass over `A`.
-pub(super) fn fuse_passes(steps: &mut Vec<Step>) {
+/// Merges each `A*x`, kernel and `A'*r` into one pass over `A`. In `A'*(A*x)` the kernel is the
+/// `identity`.
+pub(super) fn fuse_passes(
+    steps: &mut Vec<Step>,
+    identity: &mut dyn FnMut() -> std::result::Result<KernelId, geno_kernels::Error>,
+) -> Result<()> {
     let mut first = 0;
     while first < steps.len() {
+        if let [Step::Product(forward), Step::Product(back), ..] = steps[first..]
+            && forward.pairs_with(&back)
+            && back.right == forward.out
+        {
+            let (image, kernel) = (forward.out, identity()?);
+            let map = Map {
+                kernel,
+                rows: image.rows(),
+                cols: 1,
+                inputs: vec![image.into()],
+                outputs: vec![image],
+            };
+            steps.insert(first + 1, Step::Map(map));
+        }
         match find_pass(steps, first) {
             Some((pass, kernel, last)) => {
                 steps[kernel] = pass;
@@ -157,19 +201,16 @@ pub(super) fn fuse_passes(steps: &mut Vec<Step>) {
             None => first += 1,
         }
     }
+    Ok(())
 }
 
 /// The pass that starts at `first`, with the positions of its kernel and its second product.
 fn find_pass(steps: &[Step], first: usize) -> Option<(Step, usize, usize)> {
-    let is_plain = |p: &Product| {
-        p.entries == Entries::Plain && p.out.cols() == 1 && !matches!(p.left, Factor::Symmetric(_))
-    };
     let Step::Product(forward) = &steps[first] else {
         return None;
     };
     // The product is delayed until its first reader.
-    let kernel =
-        (first + 1..steps.len()).find(|&k| is_plain(forward) && steps[k].reads(forward.out))?;
+    let kernel = (first + 1..steps.len()).find(|&k| steps[k].reads(forward.out))?;
     let Step::Map(map) = &steps[kernel] else {
         return None;
     };
@@ -177,15 +218,11 @@ fn find_pass(steps: &[Step], first: usize) -> Option<(Step, usize, usize)> {
         Operand::View(view) => view == forward.out || view.buffer() != forward.out.buffer(),
         Operand::Number(_) => true,
     });
-    if !reads_whole || (map.rows, map.cols) != (forward.out.rows(), 1) || map.rows <= 1 {
+    if !reads_whole || (map.rows, map.cols) != (forward.out.rows(), 1) {
         return None;
     }
     (kernel + 1..steps.len()).find_map(|last| match &steps[last] {
-        Step::Product(back)
-            if is_plain(back)
-                && back.left == forward.left.transpose()
-                && map.outputs.contains(&back.right) =>
-        {
+        Step::Product(back) if forward.pairs_with(back) && map.outputs.contains(&back.right) => {
             Some((
                 Step::Pass(*forward, map.clone(), Box::new(*back)),
                 kernel,

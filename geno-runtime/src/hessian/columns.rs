@@ -231,25 +231,16 @@ impl BlockReader<'_> {
 impl Reader<'_> {
     /// The entries that an epoch reads, and those of them that are in eager blocks.
     pub fn work(&self) -> (usize, usize) {
-        let size = |block: &BlockReader<'_>| block.matrix.nrows() * block.matrix.ncols();
-        let eager = self
-            .blocks
-            .iter()
-            .filter(|block| block.factor.is_some())
-            .map(size)
-            .sum::<usize>()
-            + self.direct.values().len();
-        (
-            eager
-                + self
-                    .blocks
-                    .iter()
-                    .filter(|block| block.factor.is_none())
-                    .map(size)
-                    .sum::<usize>()
-                + self.lazy.values().len(),
-            eager,
-        )
+        let (mut lazy, mut eager) = (self.lazy.values().len(), self.direct.values().len());
+        for block in &self.blocks {
+            let share = if block.factor.is_some() {
+                &mut eager
+            } else {
+                &mut lazy
+            };
+            *share += block.matrix.nrows() * block.matrix.ncols();
+        }
+        (lazy + eager, eager)
     }
 
     pub fn zero(&self) -> Image {

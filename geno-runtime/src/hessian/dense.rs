@@ -3,8 +3,8 @@
 use faer::{Mat, MatRef};
 use geno_kernels::host::{self, Csr, Matrix};
 
-use super::Hessian;
 use super::piece::{Base, Piece, diagonal, product};
+use super::{Hessian, RunningGrams, Term};
 use crate::cost;
 
 /// What forming the dense Hessian takes.
@@ -74,21 +74,24 @@ struct Chosen<'b, 'h> {
     base: &'b Base<'h>,
     /// The position of the first among all that are chosen.
     first: usize,
-    /// The columns of the base.
+    /// The columns of the base, and their scales.
     columns: Vec<usize>,
+    scales: Vec<f64>,
 }
 
 impl<'b, 'h> Chosen<'b, 'h> {
     fn new(base: &'b Base<'h>, unknowns: &[usize]) -> Self {
         let [first, end] = [base.offset, base.offset + base.cols]
             .map(|limit| unknowns.partition_point(|&k| k < limit));
+        let columns: Vec<usize> = unknowns[first..end]
+            .iter()
+            .map(|k| k - base.offset)
+            .collect();
         Self {
             base,
             first,
-            columns: unknowns[first..end]
-                .iter()
-                .map(|k| k - base.offset)
-                .collect(),
+            scales: columns.iter().map(|&col| base.scale(col)).collect(),
+            columns,
         }
     }
 
@@ -118,24 +121,49 @@ impl<'b, 'h> Chosen<'b, 'h> {
     }
 }
 
+/// The place in the Hessian of the products between two bases.
+struct Block<'p, 'b, 'h> {
+    hessian: &'p mut Mat<f64>,
+    a: &'p Chosen<'b, 'h>,
+    b: &'p Chosen<'b, 'h>,
+    /// Whether its transpose counts too.
+    is_mirrored: bool,
+}
+
+impl Block<'_, '_, '_> {
+    fn add(&mut self, i: usize, j: usize, value: f64) {
+        let (a, b) = (self.a, self.b);
+        let value = value * a.scales[i] * b.scales[j];
+        self.hessian[(a.first + i, b.first + j)] += value;
+        if self.is_mirrored {
+            self.hessian[(b.first + j, a.first + i)] += value;
+        }
+    }
+
+    fn add_all(&mut self, entry: impl Fn(usize, usize) -> f64) {
+        let (a, b) = (self.a, self.b);
+        for (j, across) in b.scales.iter().enumerate() {
+            if self.is_mirrored {
+                (0..a.scales.len()).for_each(|i| self.add(i, j, entry(i, j)));
+                continue;
+            }
+            let column = &mut self.hessian.col_as_slice_mut(b.first + j)[a.first..];
+            for (i, (sum, down)) in column.iter_mut().zip(&a.scales).enumerate() {
+                *sum += entry(i, j) * down * across;
+            }
+        }
+    }
+}
+
 impl<'h> Hessian<'h> {
-    /// Each pair of pieces with its weights, and whether its transpose counts too, from the terms
-    /// that `keep` accepts, given whether they are inner ones.
-    fn blocks(
-        &self,
-        keep: impl Fn(bool) -> bool,
-    ) -> impl Iterator<Item = (&Piece<'h>, &[f64], &Piece<'h>, bool)> {
-        self.terms
-            .iter()
-            .filter(move |term| keep(term.is_inner))
-            .flat_map(|term| {
-                term.left.iter().enumerate().flat_map(move |(k, left)| {
-                    let partners = term.right.as_deref().unwrap_or(&term.left[k..]);
-                    partners.iter().map(move |right| {
-                        (left, &term.weights[..], right, !std::ptr::eq(left, right))
-                    })
-                })
+    /// Each pair of pieces, with its term. If they differ, the pair's transpose counts too.
+    fn blocks(&self) -> impl Iterator<Item = (&Term<'h>, &Piece<'h>, &Piece<'h>)> {
+        self.terms.iter().flat_map(|term| {
+            term.left.iter().enumerate().flat_map(move |(k, left)| {
+                let partners = term.right.as_deref().unwrap_or(&term.left[k..]);
+                partners.iter().map(move |right| (term, left, right))
             })
+        })
     }
 
     pub fn dense_cost(&self) -> DenseCost {
@@ -143,9 +171,9 @@ impl<'h> Hessian<'h> {
             dense_rows: 0.0,
             fixed: self.cost,
         };
-        for (left, weights, right, _) in self.blocks(|_| true) {
+        for (term, left, right) in self.blocks() {
             let is_plain = left.pattern.is_none() && right.pattern.is_none();
-            total.fixed += 300.0 + weights.len() as f64 * if is_plain { 3.0 } else { 120.0 };
+            total.fixed += 300.0 + term.weights.len() as f64 * if is_plain { 3.0 } else { 120.0 };
             let share =
                 left.base.cols as f64 * right.base.cols as f64 / (self.len.max(1) as f64).powi(2);
             match (left.base.matrix.as_deref(), right.base.matrix.as_deref()) {
@@ -173,80 +201,88 @@ impl<'h> Hessian<'h> {
 
     /// The rows and columns for these unknowns, which are in order, of the Gauss–Newton part or
     /// of the rest.
-    pub fn dense(&self, unknowns: &[usize], inner: bool) -> Option<Mat<f64>> {
+    pub fn dense(
+        &self,
+        unknowns: &[usize],
+        inner: bool,
+        running: &mut RunningGrams,
+    ) -> Option<Mat<f64>> {
         let mut hessian = Mat::zeros(unknowns.len(), unknowns.len());
-        for (left, weights, right, is_mirrored) in self.blocks(|is_inner| is_inner == inner) {
+        for (position, (term, left, right)) in self.blocks().enumerate() {
             let (mut a, mut b) = (
                 Chosen::new(&left.base, unknowns),
                 Chosen::new(&right.base, unknowns),
             );
-            if a.columns.is_empty() || b.columns.is_empty() {
+            if term.is_inner != inner || a.columns.is_empty() || b.columns.is_empty() {
                 continue;
             }
             // A block that is mirrored may be taken the other way round: dense on the right.
             let middle = if a.dense().is_some() && b.dense().is_none() {
                 (a, b) = (b, a);
-                Middle::new(right, weights, left)?
+                Middle::new(right, &term.weights, left)?
             } else {
-                Middle::new(left, weights, right)?
+                Middle::new(left, &term.weights, right)?
             };
             if middle.is_zero() {
                 continue;
             }
-            self.block(&a, middle, &b, |i, j, value| {
-                let value = value * a.base.scale(a.columns[i]) * b.base.scale(b.columns[j]);
-                hessian[(a.first + i, b.first + j)] += value;
-                if is_mirrored {
-                    hessian[(b.first + j, a.first + i)] += value;
+            let mut block = Block {
+                hessian: &mut hessian,
+                a: &a,
+                b: &b,
+                is_mirrored: !std::ptr::eq(left, right),
+            };
+            match (&a.base.matrix, middle) {
+                (Some(matrix), Middle::Diagonal(weights)) if a.base.shares_matrix(b.base) => {
+                    self.add_gram(&mut block, matrix, &weights, position, running);
                 }
-            })?;
+                (_, middle) => self.add_product(&mut block, &middle.into_sparse())?,
+            }
         }
         Some(hessian)
     }
 
-    /// Passes the entries of `a' * middle * b` to `add`.
-    fn block(
+    /// Adds a block whose sides have the same matrix. `position` tells it from the others.
+    fn add_gram(
         &self,
-        a: &Chosen<'_, 'h>,
-        middle: Middle,
-        b: &Chosen<'_, 'h>,
-        mut add: impl FnMut(usize, usize, f64),
-    ) -> Option<()> {
+        block: &mut Block<'_, '_, 'h>,
+        matrix: &Matrix<'_>,
+        weights: &[f64],
+        position: usize,
+        running: &mut RunningGrams,
+    ) {
+        let (a, b) = (block.a, block.b);
+        let mut union = [&a.columns[..], &b.columns].concat();
+        union.sort_unstable();
+        union.dedup();
+        let is_even = weights.iter().all(|&weight| weight == weights[0]);
+        let gram = match (a.dense(), a.base.origin) {
+            (Some(matrix), Some(origin)) if is_even => {
+                let mut grams = self.grams.borrow_mut();
+                grams
+                    .entry(origin)
+                    .or_default()
+                    .select(matrix, &union, weights[0], self.threads)
+            }
+            (_, origin) => {
+                let key = origin.map(|origin| (origin, position));
+                running.select(key, matrix, weights, &union, self.threads)
+            }
+        };
+        let [rows, cols] = [a, b].map(|side| {
+            let places = side
+                .columns
+                .iter()
+                .map(|j| union.partition_point(|k| k < j));
+            places.collect::<Vec<_>>()
+        });
+        block.add_all(|i, j| gram[(rows[i], cols[j])]);
+    }
+
+    /// Adds the block `a' * middle * b`.
+    fn add_product(&self, block: &mut Block<'_, '_, 'h>, middle: &Csr) -> Option<()> {
+        let (a, b) = (block.a, block.b);
         let (rows, cols) = (a.columns.len(), b.columns.len());
-        let places = (0..cols).flat_map(|j| (0..rows).map(move |i| (i, j)));
-        if let (Some(matrix), Middle::Diagonal(weights), true) =
-            (&a.base.matrix, &middle, a.base.shares_matrix(b.base))
-        {
-            let mut union = [&a.columns[..], &b.columns].concat();
-            union.sort_unstable();
-            union.dedup();
-            let gram = match (a.dense(), a.base.origin, weights.first()) {
-                (Some(matrix), Some(origin), Some(&weight))
-                    if weights.iter().all(|&other| other == weight) =>
-                {
-                    self.grams.borrow_mut().entry(origin).or_default().select(
-                        matrix,
-                        &union,
-                        weight,
-                        self.threads,
-                    )
-                }
-                _ => {
-                    let mut gram = Mat::zeros(union.len(), union.len());
-                    host::weighted_gram(gram.as_mut(), matrix, weights, &union, self.threads);
-                    gram
-                }
-            };
-            let [a, b] = [a, b].map(|side| {
-                side.columns
-                    .iter()
-                    .map(|j| union.partition_point(|k| k < j))
-                    .collect::<Vec<_>>()
-            });
-            places.for_each(|(i, j)| add(i, j, gram[(a[i], b[j])]));
-            return Some(());
-        }
-        let middle = middle.into_sparse();
         let times = |left: &Csr, right: MatRef<'_, f64>, i: usize, j: usize| -> f64 {
             left.row(i)
                 .map(|(k, value)| value * right[(k, b.columns[j])])
@@ -255,23 +291,27 @@ impl<'h> Hessian<'h> {
         match (a.dense(), b.dense()) {
             (Some(left), Some(right)) => {
                 let left = Mat::from_fn(left.nrows(), rows, |k, i| left[(k, a.columns[i])]);
-                let right = Mat::from_fn(middle.rows(), cols, |k, j| times(&middle, right, k, j));
-                let mut block = Mat::zeros(rows, cols);
+                let right = Mat::from_fn(middle.rows(), cols, |k, j| times(middle, right, k, j));
+                let mut product = Mat::zeros(rows, cols);
                 host::multiply(
-                    block.as_mut(),
+                    product.as_mut(),
                     left.transpose(),
                     right.as_ref(),
                     self.threads,
                 );
-                places.for_each(|(i, j)| add(i, j, block[(i, j)]));
+                block.add_all(|i, j| product[(i, j)]);
             }
             (_, Some(right)) => {
-                let left = a.transposed_times(&middle)?;
-                places.for_each(|(i, j)| add(i, j, times(&left, right, i, j)));
+                let left = a.transposed_times(middle)?;
+                block.add_all(|i, j| times(&left, right, i, j));
             }
             _ => {
-                let transposed = b.transposed_times(&a.transposed_times(&middle)?.transpose())?;
-                (0..cols).for_each(|j| transposed.row(j).for_each(|(i, value)| add(i, j, value)));
+                let transposed = b.transposed_times(&a.transposed_times(middle)?.transpose())?;
+                (0..cols).for_each(|j| {
+                    transposed
+                        .row(j)
+                        .for_each(|(i, value)| block.add(i, j, value))
+                });
             }
         }
         Some(())

@@ -4,6 +4,7 @@ mod columns;
 mod dense;
 mod gram;
 mod piece;
+mod running;
 mod sparse;
 mod sweep;
 
@@ -24,6 +25,7 @@ use sweep::{Sweep, entries};
 
 pub(crate) use columns::{Copies, Image, Reader};
 pub(crate) use dense::DenseCost;
+pub(crate) use running::RunningGrams;
 pub(crate) use sparse::SparseHessian;
 
 /// `J' diag(weights) J`, or with a `right` Jacobian `K`, `J' diag(weights) K` plus its transpose.

@@ -53,7 +53,8 @@ pub(super) fn compressed(matrix: &Matrix<'_>) -> Option<Arc<Csr>> {
     match matrix {
         Matrix::Sparse(sparse) => Some(sparse.clone()),
         Matrix::Dense(dense) => (dense.nrows() * dense.ncols() <= BUDGET / 8)
-            .then(|| Arc::new(Csr::from_dense(*dense, 1))),
+            .then(|| Csr::from_dense(*dense, usize::MAX, 1))?
+            .map(Arc::new),
     }
 }
 

@@ -1,7 +1,7 @@
 //! Solves and evaluations, from the caller's options to the caller's types.
 
 use faer::MatRef;
-use geno_ir::{Convexity, Kind, Program, Shape};
+use geno_ir::{Constraint, Convexity, Declaration, Kind, Model, Program, Shape};
 use geno_kernels::host;
 
 use super::{Given, Instance};
@@ -67,6 +67,7 @@ impl Instance<'_> {
         options.check_alike(&self.ranks)?;
         let (program, model) = (self.program, &self.program.model);
         let mut monitor = Monitor::new(options, model.maximize, self.ranks.clone());
+        self.cpu.backend.restart();
         let convexity = self.convexity();
         let variables: Vec<_> = (0..self.starts.len())
             .map(|variable| self.solver_start(variable))
@@ -93,36 +94,11 @@ impl Instance<'_> {
         if options.verbose {
             eprintln!("{report}\nobjective {objective}");
         }
-        let layout = &binding.primal.merit.layout;
-        let variables = model.variables.iter().enumerate();
-        let variables = variables
-            .map(|(k, variable)| {
-                Array::new(
-                    variable.kind,
-                    layout.blocks[k].1,
-                    &finish.x[layout.range(k)],
-                )
-            })
-            .collect();
-        let duals = model
-            .constraints
-            .iter()
-            .zip(&finish.duals)
-            .map(|(constraint, dual)| {
-                let Shape { rows, cols } = constraint.shape;
-                let kind = [Kind::Matrix, Kind::Vector, Kind::Scalar]
-                    [usize::from(rows == 1) + usize::from(cols == 1)];
-                let shape = Shape::new(binding.evaluator.dim(rows), binding.evaluator.dim(cols));
-                constraint
-                    .label
-                    .as_ref()
-                    .map(|_| Array::new(kind, shape, dual))
-            });
+        let (variables, duals) = arrays(model, binding, &finish);
         let is_useful = !matches!(
             finish.status,
             Status::Infeasible | Status::Unbounded | Status::Stalled
         );
-        let duals = duals.collect();
         let [multipliers, lifted] = if is_useful {
             [finish.multipliers, finish.lifted]
         } else {
@@ -240,6 +216,36 @@ impl Instance<'_> {
                 .collect(),
         ))
     }
+}
+
+/// The variables, and the duals of the constraints that have a label.
+fn arrays(model: &Model, binding: &Binding, finish: &Finish) -> (Vec<Array>, Vec<Option<Array>>) {
+    let (layout, evaluator) = (&binding.primal.merit.layout, &binding.evaluator);
+    let variable = |(k, variable): (usize, &Declaration)| {
+        Array::new(
+            variable.kind,
+            layout.blocks[k].1,
+            &finish.x[layout.range(k)],
+        )
+    };
+    let dual = |(k, constraint): (usize, &Constraint)| {
+        constraint.label.as_ref()?;
+        let Shape { rows, cols } = constraint.shape;
+        let kind = match (rows, cols) {
+            (1, 1) => Kind::Scalar,
+            (1, _) | (_, 1) => Kind::Vector,
+            _ => Kind::Matrix,
+        };
+        Some(Array::new(
+            kind,
+            Shape::new(evaluator.dim(rows), evaluator.dim(cols)),
+            &finish.duals[k],
+        ))
+    };
+    (
+        model.variables.iter().enumerate().map(variable).collect(),
+        model.constraints.iter().enumerate().map(dual).collect(),
+    )
 }
 
 /// Turns the solver's unknowns into the model's variables, and returns the objective as written.

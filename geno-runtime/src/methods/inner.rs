@@ -56,10 +56,7 @@ pub(super) struct Inner {
 impl Inner {
     pub fn new(problem: &mut Problem<'_, '_>) -> Result<Self> {
         let (requested, formulation) = (problem.monitor.requested, problem.merit.formulation);
-        let graph = problem.evaluator.source;
-        let degrees = graph.degrees_in([formulation.objective], |id| {
-            graph.magnitude_of(id).is_some()
-        });
+
         let (is_automatic, has_terms) = (requested == Method::Auto, !formulation.terms.is_empty());
         let mut inner = Self {
             method: if is_automatic {
@@ -75,8 +72,7 @@ impl Inner {
                 problem.device.threads
             }),
             is_automatic,
-            has_fixed_metric: degrees[formulation.objective.index()] <= Degree::Quadratic
-                && !has_terms,
+            has_fixed_metric: !has_terms && problem.smooth_degree() <= Degree::Quadratic,
             horizon: HORIZON,
             pause: usize::MAX,
             outer_error: f64::from(has_terms),
@@ -150,8 +146,13 @@ impl Inner {
         let (mut best_error, mut best_value, mut idle) =
             (problem.point.error, problem.point.value, 0);
         let first = self.iterations;
-        while problem.point.error > target {
-            if problem.monitor.stop().is_some() {
+        loop {
+            if problem.point.error <= target || self.method != Method::LbfgsB {
+                problem.complete()?;
+            }
+            if problem.point.error <= target || problem.point.error.is_nan() {
+                return Ok(End::Converged);
+            } else if problem.monitor.stop().is_some() {
                 return Ok(End::Stopped);
             } else if self.iterations - first >= self.pause {
                 return Ok(End::Paused);
@@ -184,7 +185,6 @@ impl Inner {
                 self.review(problem, best_error)?;
             }
         }
-        Ok(End::Converged)
     }
 
     /// Moves the point, and says whether that was possible.
@@ -263,7 +263,11 @@ impl Inner {
             .unknowns
             .iter()
             .any(|unknown| unknown.singular_at_zero);
-        if !self.has_fixed_metric && (is_due || self.method == Method::Newton || is_singular) {
+        let is_needed = match &self.newton {
+            Some(newton) if self.method == Method::Newton => !newton.system.will_lag(),
+            _ => is_due || self.method == Method::Newton,
+        };
+        if !self.has_fixed_metric && (is_needed || is_singular) {
             problem.update_metric()?;
         }
         if count >= self.next_review {

@@ -5,6 +5,7 @@ use geno_ir::{Degree, Origin};
 use geno_kernels::View;
 
 use super::Ending;
+use super::groups::Groups;
 use super::inner::{End, Inner};
 use super::second_order::{Finding, SecondOrder};
 use super::snapshot::Snapshot;
@@ -39,8 +40,7 @@ pub(super) struct Lagrangian {
     best: Option<(Snapshot, Measure)>,
     /// The rounds in a row in which stiffer penalties have not lowered the violation.
     stuck: usize,
-    /// The attempts to make small groups exactly zero.
-    snaps: usize,
+    groups: Groups,
 }
 
 impl Lagrangian {
@@ -63,38 +63,49 @@ impl Lagrangian {
             anchor,
             best: None,
             stuck: 0,
-            snaps: 0,
+            groups: Groups::default(),
         };
         if !lagrangian.penalties.is_empty() {
-            let strength = if lagrangian.bears_stiffness(problem) {
-                10.0
-            } else {
-                3.0
-            };
-            // Only a curvature that changes can leave the penalties behind.
-            let formulation = problem.merit.formulation;
-            let degree = problem
-                .evaluator
-                .source
-                .degree(formulation.smooth_objective);
-            let is_smooth = formulation
+            lagrangian.set_penalties(problem)?;
+        }
+        Ok(lagrangian)
+    }
+
+    fn set_penalties(&mut self, problem: &mut Problem<'_, '_>) -> Result<()> {
+        let (formulation, graph) = (problem.merit.formulation, problem.evaluator.source);
+        let is_smooth = problem.merit.kink.is_none()
+            && formulation
                 .terms
                 .iter()
                 .all(|term| term.constraint.is_some());
-            if degree > Degree::Quadratic && is_smooth && problem.merit.kink.is_none() {
-                lagrangian.inner.pause = LONG_ROUND;
-            }
-            problem.set_constraint_penalties(strength)?;
-            problem.set_kink_penalties(strength)?;
-            for (position, term) in problem.merit.formulation.terms.iter().enumerate() {
-                // A norm is smooth but at one point, so a sharp one is seldom ill-conditioned.
-                if term.origin == Origin::Norm && term.whole {
-                    lagrangian.stiffen(problem, position, 30.0);
-                }
-            }
-            refresh(problem)?;
+        // Only a curvature that changes can leave the penalties behind.
+        if is_smooth && graph.degree(formulation.smooth_objective) > Degree::Quadratic {
+            self.inner.pause = LONG_ROUND;
         }
-        Ok(lagrangian)
+        let strength = if self.bears_stiffness(problem) {
+            10.0
+        } else {
+            3.0
+        };
+        problem.set_constraint_penalties(strength)?;
+        problem.set_kink_penalties(strength)?;
+        // With nothing in its way, a Newton step follows a plane however stiff the penalty is.
+        let is_open = is_smooth
+            && problem.is_convex
+            && self.inner.method == Method::Newton
+            && !problem.has_bounds()?;
+        for (position, term) in formulation.terms.iter().enumerate() {
+            let is_plane = term.constraint.is_some_and(|[value, lower, upper]| {
+                lower == upper && graph.degree(value) <= Degree::Affine
+            });
+            if is_plane && is_open {
+                self.stiffen(problem, position, 1e3);
+            } else if term.origin == Origin::Norm && term.whole {
+                // A norm is smooth but at one point, so a sharp one is seldom ill-conditioned.
+                self.stiffen(problem, position, 30.0);
+            }
+        }
+        refresh(problem)
     }
 
     pub fn solve(&mut self, problem: &mut Problem<'_, '_>) -> Result<Ending> {
@@ -121,7 +132,7 @@ impl Lagrangian {
                 let (objective, allowance) = (measure.objective, measure.allowance);
                 finding =
                     Some(second_order.test(problem, &mut self.inner, objective, allowance)?);
-                if finding == Some(Finding::Optimal) && self.snap(problem, &mut measure)? {
+                if finding == Some(Finding::Optimal) && self.groups.snap(problem, &mut measure)? {
                     return Ok(Ending::new(Status::Optimal, measure));
                 }
                 tightest = (0.3 * tightest.min(measure.stationarity)).max(1e-16);
@@ -280,66 +291,6 @@ impl Lagrangian {
             .fold(false, |any, (term, _)| {
                 self.stiffen(problem, term, factor) | any
             })
-    }
-
-    /// Makes exactly zero the groups of a variable that a norm holds at zero. Returns whether the
-    /// solve is done: if the result fails the test, a little more accuracy will let it pass.
-    fn snap(&mut self, problem: &mut Problem<'_, '_>, measure: &mut Measure) -> Result<bool> {
-        let graph = problem.evaluator.source;
-        let is_group = |term: &geno_ir::Term| {
-            term.constraint.is_none() && graph.picked_variable(term.argument).is_some()
-        };
-        let groups = problem.merit.formulation.terms.iter().enumerate();
-        let groups: Vec<_> = groups
-            .filter(|(_, term)| {
-                is_group(term) && matches!(term.origin, Origin::Norm | Origin::MaxAbs)
-            })
-            .collect();
-        if groups.is_empty() || self.snaps >= 5 {
-            return Ok(true);
-        }
-        self.snaps += 1;
-        let snapshot = Snapshot::new(problem)?;
-        for (position, term) in groups {
-            let (values, inputs) = (
-                problem.merit.values[position],
-                problem.merit.inputs[position],
-            );
-            problem.device.copy(values.update, inputs.multiplier);
-            // The argument is a view of the unknowns. It is zero where the multiplier is interior.
-            let (entries, is_zero) = match term.origin {
-                Origin::Norm => (values.argument, operands![values.activity][0]),
-                _ => {
-                    let [total] =
-                        problem
-                            .device
-                            .reduce(operands![values.update], [], |k, [u]| k.sum(u.abs()))?;
-                    (values.argument, f64::from(total < 1.0 - 1e-9).into())
-                }
-            };
-            problem.device.map(
-                operands![entries, is_zero],
-                [entries],
-                |k, [x, activity]| {
-                    k.store(activity.ge(1.0).select(0.0, x));
-                },
-            );
-        }
-        let x = problem.merit.x;
-        problem.device.map(
-            operands![x, problem.lower, problem.upper],
-            [x],
-            |k, [x, lower, upper]| k.store(x.clamp(lower, upper)),
-        );
-        problem.move_to(x)?;
-        let snapped = problem.measure()?;
-        let passes = snapped.passes(problem.tolerance);
-        *measure = if passes {
-            snapped
-        } else {
-            snapshot.restore(problem).and_then(|()| problem.measure())?
-        };
-        Ok(passes)
     }
 
     /// The best point is the lowest among the feasible ones, or else the least infeasible.

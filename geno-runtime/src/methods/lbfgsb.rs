@@ -4,9 +4,10 @@
 //! The two-loop recursion runs on the host, on the dot products of the history over the free set.
 //! Those come from the device in one read, whatever the length of the history.
 
-use geno_kernels::{Operand, View};
+use geno_kernels::{Operand, View, Wanted};
 
 use super::line_search::{Rule, Step, search};
+use super::screening::Screen;
 use crate::device::operands;
 use crate::error::Result;
 use crate::problem::Problem;
@@ -33,6 +34,7 @@ pub(super) struct LbfgsB {
     scratch: View,
     dots: View,
     coefficients: View,
+    screen: Option<Screen>,
 }
 
 impl LbfgsB {
@@ -55,6 +57,7 @@ impl LbfgsB {
             scratch,
             dots: device.matrix(2 * MEMORY * (MEMORY + 1), 1)?,
             coefficients: device.matrix(2 * MEMORY + 1, 1)?,
+            screen: Screen::new(problem)?,
         })
     }
 
@@ -62,8 +65,22 @@ impl LbfgsB {
         (self.count, self.next) = (0, 0);
     }
 
-    /// One iteration of Algorithm 1, up to the new point's evaluation.
+    /// One iteration , up to the new point's evaluation.
     pub fn step(&mut self, problem: &mut Problem<'_, '_>) -> Result<Option<Step>> {
+        if let Some(screen) = &mut self.screen {
+            problem.wanted = screen.wanted(problem)?;
+        }
+        let step = self.iterate(problem)?;
+        problem.wanted = Wanted::All;
+        if step.is_some() || problem.partial.is_none() {
+            return Ok(step);
+        }
+        problem.restore()?;
+        self.iterate(problem)
+    }
+
+    /// Algorithm 1.
+    fn iterate(&mut self, problem: &mut Problem<'_, '_>) -> Result<Option<Step>> {
         problem.device.copy(problem.merit.gradient, self.smooth);
         if let Some(kink) = self.kink {
             problem.device.copy(problem.kink(), kink);

@@ -23,7 +23,9 @@ const MOST_EXTENSIONS: usize = 12;
 pub(super) enum Rule {
     /// The full step, or none.
     Whole,
-    /// Backtracking. A full step is extended while more than this share of the slope remains.
+    /// Backtracking from the full step.
+    Shorten,
+    /// The same, but a full step is extended while more than this share of the slope remains.
     Extend(f64),
     /// Nearly the minimum along the arc.
     Exact,
@@ -90,6 +92,7 @@ pub(super) fn search(
                 Rule::Exact if beyond.is_some() || trial.ongoing > 0.0 => {
                     refine(problem, direction, trial, beyond)?
                 }
+                Rule::Shorten => trial.step,
                 _ if length < 1.0 => trial.step,
                 Rule::Extend(steep) => extend(problem, direction, trial, steep)?,
                 Rule::Exact => extend(problem, direction, trial, 0.3)?,

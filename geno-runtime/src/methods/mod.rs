@@ -2,12 +2,15 @@
 
 mod coordinate;
 mod diagnosis;
+mod groups;
 mod inner;
 mod lagrangian;
 mod lbfgsb;
 mod line_search;
 mod newton;
 pub(crate) mod quadratic;
+mod scaling;
+mod screening;
 mod second_order;
 mod snapshot;
 
@@ -17,6 +20,7 @@ use crate::problem::{Measure, Problem};
 pub(crate) use inner::HORIZON;
 use inner::{End, Inner};
 use lagrangian::Lagrangian;
+pub(crate) use scaling::Scaling;
 
 /// How a solve ended. The problem is left at the point that was measured.
 pub(crate) struct Ending {

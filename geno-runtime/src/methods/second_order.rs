@@ -62,6 +62,7 @@ impl SecondOrder {
             accuracy: 0.1,
             least: ALLOWED,
             negligible: 0.2 * allowance,
+            may_lag: false,
         };
         let newton = inner.newton(problem)?;
         let (prediction, direction) = (newton.estimate(problem, effort)?, newton.direction);
@@ -177,6 +178,7 @@ fn follow_negative_curvature(
             accuracy: 1e-8,
             least: 0.0,
             negligible: 0.0,
+            may_lag: false,
         },
     )?;
     Ok(

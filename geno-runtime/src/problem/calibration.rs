@@ -15,6 +15,7 @@ const NO_BOUND: f64 = 1e9;
 impl Problem<'_, '_> {
     /// Estimates the scales at the point, where the merit must be finite.
     pub fn calibrate(&mut self) -> Result<()> {
+        self.scales.allocate(self.device)?;
         self.size_terms()?;
         if self
             .merit

@@ -3,7 +3,7 @@
 
 use geno_ir::{Id, Limit, Op, Origin, Program, Side};
 
-use super::{Layout, Multipliers};
+use super::{Ends, Layout};
 use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::evaluator::Evaluator;
@@ -74,6 +74,11 @@ impl Picks {
         }
     }
 
+    /// Whether these are all of so many entries.
+    fn covers(self, len: usize) -> bool {
+        self.rows * self.cols == len && (len == 1 || (self.down, self.across) != (0, 0))
+    }
+
     fn iter(self) -> impl Iterator<Item = usize> {
         (0..self.cols).flat_map(move |j| {
             (0..self.rows).map(move |i| self.start + i * self.down + j * self.across)
@@ -83,33 +88,46 @@ impl Picks {
 
 /// Lower and upper ends for a vector, with the limits that set them.
 pub(crate) struct Interval {
-    pub lower: Vec<f64>,
-    pub upper: Vec<f64>,
-    sources: Vec<(Limit, Picks, Vec<f64>)>,
+    pub lower: Ends,
+    pub upper: Ends,
+    sources: Vec<(Limit, Picks, Ends)>,
 }
 
 impl Interval {
     fn new(len: usize) -> Self {
         Self {
-            lower: vec![f64::NEG_INFINITY; len],
-            upper: vec![f64::INFINITY; len],
+            lower: Ends::uniform(f64::NEG_INFINITY, len),
+            upper: Ends::uniform(f64::INFINITY, len),
             sources: Vec::new(),
         }
     }
 
-    pub fn ends(&self) -> [&[f64]; 2] {
+    pub fn ends(&self) -> [&Ends; 2] {
         [&self.lower, &self.upper]
     }
 
-    fn tighten(&mut self, limit: Limit, picks: Picks, values: Vec<f64>) {
-        picks.iter().enumerate().for_each(|(position, k)| {
-            if limit.side != Side::Upper {
-                self.lower[k] = self.lower[k].max(values[position]);
+    fn tighten(&mut self, limit: Limit, picks: Picks, values: Ends) {
+        let tighten = |ends: &mut Ends, tighter: fn(f64, f64) -> f64| match (
+            ends.common(),
+            values.common(),
+        ) {
+            (Some(old), Some(new)) if picks.covers(ends.len()) => {
+                *ends = Ends::uniform(tighter(old, new), ends.len())
             }
-            if limit.side != Side::Lower {
-                self.upper[k] = self.upper[k].min(values[position]);
+            _ => {
+                let ends = ends.expand();
+                picks
+                    .iter()
+                    .zip(values.iter())
+                    .for_each(|(k, value)| ends[k] = tighter(ends[k], value));
             }
-        });
+        };
+        if limit.side != Side::Upper {
+            tighten(&mut self.lower, f64::max);
+        }
+        if limit.side != Side::Lower {
+            tighten(&mut self.upper, f64::min);
+        }
         self.sources.push((limit, picks, values));
     }
 
@@ -130,19 +148,20 @@ impl Interval {
                 || lower == f64::INFINITY
                 || upper == f64::NEG_INFINITY
         };
-        let entry = self
+        let is_uniform = self.lower.common().and(self.upper.common()).is_some();
+        let len = self
             .lower
-            .iter()
-            .zip(&self.upper)
-            .position(|(&l, &u)| is_empty(l, u))?;
-        let is_guilty = |(limit, picks, values): &&(Limit, Picks, Vec<f64>)| {
+            .len()
+            .min(if is_uniform { 1 } else { usize::MAX });
+        let entry = (0..len).find(|&k| is_empty(self.lower[k], self.upper[k]))?;
+        let is_guilty = |(limit, picks, values): &&(Limit, Picks, Ends)| {
             let ends = |value| {
                 self.binds(limit, value, entry, true) || self.binds(limit, value, entry, false)
             };
             picks
                 .iter()
-                .zip(values)
-                .any(|(k, &value)| k == entry && ends(value))
+                .zip(values.iter())
+                .any(|(k, value)| k == entry && ends(value))
         };
         let guilty = self
             .sources
@@ -195,8 +214,20 @@ impl Limits {
         layout: &Layout,
     ) -> Result<Self> {
         let mut values = |evaluator: &mut Evaluator, limit: &Limit| {
-            let values = evaluator.constant(device, limit.value)?;
-            if values.iter().any(|value| value.is_nan()) {
+            let shape = evaluator.shape(limit.value);
+            let values = match evaluator.source.op(limit.value) {
+                Op::Broadcast(one) if evaluator.source.shape(one).is_scalar() => {
+                    Ends::uniform(evaluator.constant(device, one)?[0], shape.rows * shape.cols)
+                }
+                _ => evaluator
+                    .constant(device, limit.value)?
+                    .into_iter()
+                    .collect(),
+            };
+            if values
+                .common()
+                .map_or_else(|| values.iter().any(f64::is_nan), f64::is_nan)
+            {
                 let name = program.model.constraints[limit.constraint].name();
                 return Err(Error::new(format!(
                     "the limit of `{name}` is NaN for these parameters"
@@ -248,9 +279,9 @@ impl Limits {
     }
 
     /// Adds the multipliers to the duals, which are by constraint and of its size.
-    pub fn attribute(&self, multipliers: &Multipliers, duals: &mut [Vec<f64>]) {
-        self.bounds.attribute(&multipliers.bounds, duals);
-        for (interval, values) in self.terms.iter().zip(&multipliers.terms) {
+    pub fn attribute(&self, bounds: &[f64], terms: &[Vec<f64>], duals: &mut [Vec<f64>]) {
+        self.bounds.attribute(bounds, duals);
+        for (interval, values) in self.terms.iter().zip(terms) {
             interval.attribute(values, duals);
         }
     }

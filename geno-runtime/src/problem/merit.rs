@@ -1,7 +1,7 @@
 //! A formulation's memory and plans, which last from one solve to the next.
 
 use geno_ir::{Formulation, Id, Shape, Term, Unknown};
-use geno_kernels::View;
+use geno_kernels::{View, Wanted};
 
 use crate::device::Device;
 use crate::error::Result;
@@ -40,6 +40,11 @@ impl Layout {
     pub fn part(&self, vector: View, block: usize) -> View {
         let (offset, Shape { rows, cols }) = self.blocks[block];
         vector.segment(offset, rows * cols).reshape(rows, cols)
+    }
+
+    /// The same by the position of a root, in a plan whose first roots are by unknown.
+    pub fn root_part(&self, wanted: Wanted, root: usize) -> Wanted {
+        wanted.and_then(|mask| (root < self.blocks.len()).then(|| self.part(mask, root)))
     }
 }
 
@@ -314,12 +319,10 @@ impl Merit {
             .map_or_else(|| evaluator.plan(device, &roots, Some(&self.main)), Ok)?;
         let plan = self.recovery.insert(plan);
         evaluator.run(device, plan)?;
-        Ok(plan
-            .results
-            .iter()
-            .map(|&view| device.download(view))
-            .collect::<Result<Vec<_>>>()?
-            .concat())
+        let mut parts = plan.results.iter().map(|&view| device.download(view));
+        let mut entries = parts.next().transpose()?.unwrap_or_default();
+        parts.try_for_each(|part| part.map(|part| entries.extend(part)))?;
+        Ok(entries)
     }
 
     /// The plans for Hessian products from the direction into the image: one for each point, and
@@ -328,7 +331,7 @@ impl Merit {
         &mut self,
         device: &mut Device<'_>,
         evaluator: &mut Evaluator,
-    ) -> Result<&[Plan; 2]> {
+    ) -> Result<(&[Plan; 2], &Layout)> {
         let plans = match self.hessian_product.take() {
             Some(plans) => plans,
             None => {
@@ -336,6 +339,6 @@ impl Merit {
                 evaluator.plan_linear(device, &roots, &self.main)?
             }
         };
-        Ok(self.hessian_product.insert(plans))
+        Ok((self.hessian_product.insert(plans), &self.layout))
     }
 }

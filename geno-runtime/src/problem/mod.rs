@@ -1,15 +1,18 @@
 //! A merit function over a box, with a current point: what every method works on.
 
 mod calibration;
+mod ends;
+mod guess;
 mod limits;
 mod merit;
 mod multipliers;
 mod optimality;
+mod point;
 mod scales;
 mod start;
 
-use geno_ir::Formulation;
-use geno_kernels::{Operand, View};
+use geno_ir::{Degree, Formulation};
+use geno_kernels::{Operand, View, Wanted};
 
 use crate::device::{Device, operands};
 use crate::error::Result;
@@ -17,40 +20,18 @@ use crate::evaluator::Evaluator;
 use crate::hessian::Assembler;
 use crate::monitor::Monitor;
 
+pub(crate) use ends::Ends;
 pub(crate) use limits::Limits;
 pub(crate) use merit::{Layout, Merit, Quantity};
-pub(crate) use multipliers::Multipliers;
+
+pub(crate) use guess::noise;
 pub(crate) use optimality::Measure;
+pub(crate) use point::Point;
 pub(crate) use scales::Scales;
-pub(crate) use start::{noise, symmetrize};
+pub(crate) use start::symmetrize;
 
 /// A penalty that leaves the multipliers as they are, so the merit's gradient is the Lagrangian's.
 pub(crate) const NO_PENALTY: f64 = 1e-200;
-
-/// The accepted iterate.
-#[derive(Clone, Copy)]
-pub(crate) struct Point {
-    pub x: View,
-    /// The merit function's value.
-    pub value: f64,
-    /// The gradient within the orthant.
-    pub gradient: View,
-    /// 1 for an entry that a step may move freely, 0 for one that a bound holds (Eq. 1 of Laue,
-    /// Blacher and Giesen, "Optimization for classical machine learning problems on the GPU").
-    pub free: View,
-    /// The box for the next step: the bounds, cut down to the orthant.
-    pub lower: View,
-    pub upper: View,
-    /// The relative stationarity under the scales of the time.
-    pub error: f64,
-    /// What the entries that count as being at a bound would gain by getting there.
-    pub bound_gap: f64,
-    /// The largest entry, as a multiple of its reach.
-    pub extent: f64,
-    /// The number of entries that are free, and of those that are strictly inside the box.
-    pub free_count: usize,
-    pub interior_count: usize,
-}
 
 /// One formulation during one solve.
 pub(crate) struct Problem<'p, 'c> {
@@ -68,6 +49,10 @@ pub(crate) struct Problem<'p, 'c> {
     pub tolerance: f64,
     /// Whether the problem is known to be convex.
     pub is_convex: bool,
+    /// The entries of the gradient that evaluations must bring up to date.
+    pub wanted: Wanted,
+    /// Those that the last one did, if not all.
+    pub partial: Option<View>,
 }
 
 /// What the problems of one solve share.
@@ -124,7 +109,7 @@ impl<'p, 'c> Problem<'p, 'c> {
     pub fn new(
         context: Context<'p, 'c>,
         prepared: &'p mut Prepared,
-        bounds: [&[f64]; 2],
+        bounds: [&Ends; 2],
     ) -> Result<Self> {
         let Context {
             device,
@@ -133,12 +118,15 @@ impl<'p, 'c> Problem<'p, 'c> {
         } = context;
         let Prepared { merit, assembler } = prepared;
         let len = merit.layout.len;
-        let [lower, upper, x, gradient, free, step_lower, step_upper] = device.vectors(len)?;
-        device.backend.write(lower, bounds[0]);
-        device.backend.write(upper, bounds[1]);
+
+        let [lower, upper] = [bounds[0].upload(device)?, bounds[1].upload(device)?];
         let unknowns = &merit.formulation.unknowns;
-        let mut singular = Operand::Number(0.0);
-        if unknowns.iter().any(|unknown| unknown.singular_at_zero) {
+        let count = unknowns
+            .iter()
+            .filter(|unknown| unknown.singular_at_zero)
+            .count();
+        let mut singular = Operand::Number(f64::from(count > 0));
+        if (1..unknowns.len()).contains(&count) {
             let [mask] = device.vectors(len)?;
             for (block, unknown) in unknowns.iter().enumerate() {
                 device.copy(
@@ -161,19 +149,7 @@ impl<'p, 'c> Problem<'p, 'c> {
             );
         }
         evaluator.forget();
-        let point = Point {
-            x,
-            value: f64::NAN,
-            gradient,
-            free,
-            lower: step_lower,
-            upper: step_upper,
-            error: f64::INFINITY,
-            bound_gap: 0.0,
-            extent: 0.0,
-            free_count: len,
-            interior_count: len,
-        };
+        let point = Point::new(merit, lower, upper);
         let (scales, tolerance) = (Scales::new(device, len)?, monitor.options.tolerance);
         Ok(Self {
             device,
@@ -188,6 +164,8 @@ impl<'p, 'c> Problem<'p, 'c> {
             scales,
             tolerance,
             is_convex: false,
+            wanted: Wanted::All,
+            partial: None,
         })
     }
 
@@ -214,6 +192,24 @@ impl<'p, 'c> Problem<'p, 'c> {
         self.merit.layout.len
     }
 
+    /// The degree of the objective with its kinks smoothed, and the variables' own left aside.
+    pub fn smooth_degree(&self) -> Degree {
+        let (objective, graph) = (
+            self.merit.formulation.smooth_objective,
+            self.evaluator.source,
+        );
+        graph.degrees_in([objective], |id| graph.magnitude_of(id).is_some())[objective.index()]
+    }
+
+    pub fn has_bounds(&mut self) -> Result<bool> {
+        let [count] = self.device.reduce(
+            operands![self.lower, self.upper],
+            [],
+            |k, [lower, upper]| k.sum(lower.abs().min(upper.abs()).le(f64::MAX)),
+        )?;
+        Ok(count > 0.0)
+    }
+
     /// The derivative by `|x|` at the last evaluation.
     pub fn kink(&self) -> Operand {
         self.merit.kink.map_or(Operand::Number(0.0), Operand::View)
@@ -222,7 +218,26 @@ impl<'p, 'c> Problem<'p, 'c> {
     /// Starts an evaluation at `merit.x`. The value arrives in slot 0.
     pub fn launch(&mut self) -> Result<()> {
         self.monitor.evaluations += 1;
-        self.evaluator.run(self.device, &self.merit.main)
+        self.partial = if let Wanted::Where(mask) = self.wanted {
+            Some(mask)
+        } else {
+            None
+        };
+        let Merit { main, layout, .. } = &*self.merit;
+        self.evaluator.run_where(self.device, main, &|root| {
+            layout.root_part(self.wanted, root)
+        })
+    }
+
+    /// Adds what the last evaluation, which was at the point, has left out of the gradient.
+    pub fn complete(&mut self) -> Result<()> {
+        let Some(mask) = self.partial else {
+            return Ok(());
+        };
+        self.wanted = Wanted::Rest(mask);
+        let result = self.restore();
+        self.wanted = Wanted::All;
+        result
     }
 
     /// The value at `merit.x`; NaN if the gradient is not finite.
@@ -272,14 +287,16 @@ impl<'p, 'c> Problem<'p, 'c> {
 
     /// Gets ready for Hessian products at the point.
     pub fn prepare_products(&mut self) -> Result<()> {
-        let [once, _] = self.merit.hessian_product(self.device, self.evaluator)?;
+        let ([once, _], _) = self.merit.hessian_product(self.device, self.evaluator)?;
         self.evaluator.run(self.device, once)
     }
 
-    /// Puts the Hessian times `merit.direction` into `merit.image`.
+    /// Puts the Hessian times `merit.direction` into `merit.image`, at least where the point is free.
     pub fn multiply(&mut self) -> Result<()> {
         self.monitor.evaluations += 1;
-        let [_, each] = self.merit.hessian_product(self.device, self.evaluator)?;
-        self.evaluator.run(self.device, each)
+        let ([_, each], layout) = self.merit.hessian_product(self.device, self.evaluator)?;
+        self.evaluator.run_where(self.device, each, &|root| {
+            layout.root_part(Wanted::Where(self.point.free), root)
+        })
     }
 }

@@ -4,15 +4,6 @@ use super::Problem;
 use crate::device::operands;
 use crate::error::Result;
 
-/// The multipliers at a point, each positive at an upper limit.
-#[derive(Default)]
-pub(crate) struct Multipliers {
-    /// For the bounds, by unknown.
-    pub bounds: Vec<f64>,
-    /// By term.
-    pub terms: Vec<Vec<f64>>,
-}
-
 impl Problem<'_, '_> {
     /// Sets the terms' multipliers. The point must then be evaluated again.
     pub fn set_multipliers(&mut self, terms: &[Vec<f64>]) {
@@ -27,9 +18,17 @@ impl Problem<'_, '_> {
         self.try_start(x)
     }
 
-    /// The multipliers at the point that was last measured. Those of bounds count only above
+    /// The terms' multipliers at the point that was last measured.
+    pub fn term_multipliers(&mut self) -> Result<Vec<Vec<f64>>> {
+        let values = self.merit.values.iter();
+        values
+            .map(|values| self.device.download(values.update))
+            .collect()
+    }
+
+    /// Those of the bounds, by unknown and positive at an upper one. They count only above
     /// `threshold`, relative to the terms of the gradient.
-    pub fn multipliers(&mut self, threshold: f64) -> Result<Multipliers> {
+    pub fn bound_multipliers(&mut self, threshold: f64) -> Result<Vec<f64>> {
         let (point, out) = (self.point, self.merit.direction);
         let inputs = operands![
             point.x,
@@ -50,15 +49,6 @@ impl Problem<'_, '_> {
                 k.store(counts.select(-gradient, 0.0));
             },
         );
-        let terms = self
-            .merit
-            .values
-            .iter()
-            .map(|values| self.device.download(values.update))
-            .collect::<Result<_>>()?;
-        Ok(Multipliers {
-            bounds: self.device.download(out)?,
-            terms,
-        })
+        self.device.download(out)
     }
 }

@@ -10,7 +10,7 @@ use crate::device::operands;
 use crate::error::Result;
 
 /// Keeps 0 / 0 out of a ratio.
-const TINY: f64 = 1e-300;
+pub(super) const TINY: f64 = 1e-300;
 /// The smallest relative residual that rounding allows.
 const ROUNDING: f64 = 1e-14;
 
@@ -36,7 +36,7 @@ pub(crate) struct Measure {
 }
 
 /// The largest, and at least 0. Unlike `f64::max`, this keeps a NaN.
-fn worst(values: impl IntoIterator<Item = f64>) -> f64 {
+pub(super) fn worst(values: impl IntoIterator<Item = f64>) -> f64 {
     values.into_iter().fold(0.0, |worst, value| {
         if value > worst || value.is_nan() {
             value
@@ -75,120 +75,26 @@ impl Measure {
 
 /// Small if either of two relative sizes is, or both are fairly small, as an interior method
 /// leaves them.
-fn complementarity<'k>(a: Value<'k>, b: Value<'k>) -> Value<'k> {
+pub(super) fn complementarity<'k>(a: Value<'k>, b: Value<'k>) -> Value<'k> {
     a.min(b).min(100.0 * a.min(1.0) * b.min(1.0))
 }
 
 impl Problem<'_, '_> {
-    /// Makes the last evaluation, which gave `value`, the point, and measures its stationarity.
-    /// Returns what [`Quantity::Progress`] has left in its slots.
-    pub fn accept(&mut self, value: f64) -> Result<[f64; 2]> {
-        let (merit, point, scales) = (&*self.merit, self.point, &self.scales);
-        let inputs = operands![
-            merit.x,
-            merit.gradient,
-            self.kink(),
-            self.lower,
-            self.upper,
-            self.singular,
-            scales.gradient,
-            scales.curvature,
-            scales.floor,
-            scales.metric,
-            scales.reach
-        ];
-        let [error, gap, free, interior, extent] =
-            [0, 1, 4, 5, 6].map(|slot| self.device.slot(slot));
-        let outputs = [
-            point.x,
-            point.gradient,
-            merit.orthant,
-            point.free,
-            point.lower,
-            point.upper,
-            error,
-            gap,
-            free,
-            interior,
-            extent,
-        ];
-        self.device.map(inputs, outputs, |k, inputs| {
-            let [
-                x,
-                smooth,
-                kink,
-                lower,
-                upper,
-                singular,
-                terms,
-                curvature,
-                floor,
-                metric,
-                reach,
-            ] = inputs;
-            // At zero, an entry with a kink takes the side on which the merit falls faster.
-            let rightward = upper.gt(0.0).select(-(smooth + kink), f64::NEG_INFINITY);
-            let leftward = lower.lt(0.0).select(smooth - kink, f64::NEG_INFINITY);
-            let is_left = x.lt(0.0) + x.le(0.0) * leftward.gt(rightward);
-            let orthant = is_left.select(-1.0, 1.0);
-            let gradient = (smooth + orthant * kink).clamp(-1e150, 1e150);
-            let stops_at_zero = kink.abs() + singular;
-            let lower = is_left.select(lower, stops_at_zero.select(lower.max(0.0), lower));
-            let upper = is_left.select(stops_at_zero.select(upper.min(0.0), upper), upper);
-            let room = gradient.gt(0.0).select(x - lower, upper - x);
-
-            let relative_gradient = gradient.abs() / (terms + curvature * x.abs() + TINY);
-            let relative_room = room / (x.abs() + floor + TINY);
-            // An entry that a small part of its own Newton step would take to the bound is held.
-            let is_free = (room * (metric + TINY)).ge(1e-4 * gradient.abs()) * lower.lt(upper);
-            // A singular entry goes at most 99% of the way to zero in one step.
-            let nearest = (0.01 * x.abs()).max(x.abs().min(1e-100));
-            k.store(x);
-            k.store(gradient);
-            k.store(orthant);
-            k.store(is_free);
-            k.store((singular * x.gt(0.0)).select(lower.max(nearest), lower));
-            k.store((singular * x.lt(0.0)).select(upper.min(-nearest), upper));
-            k.max(complementarity(relative_gradient, relative_room));
-            k.sum(
-                relative_room
-                    .lt(relative_gradient.min(1e-2))
-                    .select(gradient.abs() * room, 0.0),
-            );
-            k.sum(is_free);
-            k.sum(lower.lt(x) * x.lt(upper));
-            k.max(x.abs() / reach);
-        });
-        let [
-            error,
-            bound_gap,
-            objective,
-            violation,
-            free,
-            interior,
-            extent,
-        ] = self.device.slots()?;
-        let error = if value.is_nan() {
-            value
-        } else {
-            worst([error])
-        };
-        self.point = super::Point {
-            value,
-            error,
-            bound_gap,
-            extent,
-            free_count: free as usize,
-            interior_count: interior as usize,
-            ..point
-        };
-        Ok([objective, violation])
-    }
-
     /// Measures the point, with the terms' updates as multipliers, under fresh scales.
     pub fn measure(&mut self) -> Result<Measure> {
+        self.complete()?;
         self.rescale()?;
         self.accept(self.point.value)?;
+        self.measure_as_scaled()
+    }
+
+    /// Measures the first evaluation, which gave `value`, before any calibration. Every scale but
+    /// the gradient's terms is still zero. Scales only ever loosen the test, so this is the
+    /// strictest form of it, and it takes a fraction of the work and memory.
+    pub fn measure_strictly(&mut self, value: f64) -> Result<Measure> {
+        self.compute(Quantity::Terms)?;
+        self.scales.gradient = self.merit.gradient_size;
+        self.inspect(value)?;
         self.measure_as_scaled()
     }
 

@@ -44,8 +44,10 @@ pub(crate) struct Scales {
 }
 
 impl Scales {
+    /// Scales that are all zero. They cannot be written before [`allocate`](Self::allocate).
     pub fn new(device: &mut Device<'_>, len: usize) -> Result<Self> {
-        let [reach, gradient, curvature, base, floor, metric] = device.vectors(len)?;
+        let [reach, gradient, curvature, base, floor, metric] =
+            [device.matrix(1, 1)?.broadcast(len, 1); 6];
         Ok(Self {
             reach,
             gradient,
@@ -61,6 +63,21 @@ impl Scales {
             is_guess: false,
             memory: 0.0,
         })
+    }
+
+    /// Gives each vector its memory, unless it has that already.
+    pub fn allocate(&mut self, device: &mut Device<'_>) -> Result<()> {
+        if self.reach == self.metric {
+            [
+                self.reach,
+                self.gradient,
+                self.curvature,
+                self.base,
+                self.floor,
+                self.metric,
+            ] = device.vectors(self.reach.len())?;
+        }
+        Ok(())
     }
 }
 

@@ -1,79 +1,13 @@
 //! The first point: the caller's where given, and otherwise one inside the model's domain.
 
-use geno_ir::{Degree, Id, Model, Op, Shape, Unary};
+use faer::MatRef;
+use geno_ir::{Degree, Id, Model, Op, Unary};
+use geno_kernels::host::Cholesky;
 
-use super::Problem;
+use super::guess::{Guess, guesses};
+use super::{Ends, Problem};
 use crate::device::operands;
 use crate::error::{Error, Result};
-
-/// The same numbers in [-1, 1) for the same seed (SplitMix64).
-pub(crate) fn noise(seed: u64) -> impl Iterator<Item = f64> {
-    let mut state = seed;
-    std::iter::repeat_with(move || {
-        state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let mut bits = (state ^ (state >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-        ((bits ^ (bits >> 31)) >> 11) as f64 / (1u64 << 52) as f64 - 1.0
-    })
-}
-
-/// A way to fill a variable that has no start.
-#[derive(Clone, Copy)]
-enum Guess {
-    Zero,
-    /// Equal entries that add up to 1.
-    Uniform,
-    /// This multiple of the identity, or of ones if the variable is not square.
-    Identity(f64),
-    /// Entries of about this size and sign.
-    Scattered(f64),
-    /// Entries up to this size, of either sign, from this seed.
-    Signed(f64, u64),
-}
-
-fn guesses() -> impl Iterator<Item = Guess> {
-    let sizes = [1.0, 0.1, 10.0, 1e-3, 1e3, 1e-6, 1e6];
-    let plain = sizes.into_iter().flat_map(|size| {
-        [
-            Guess::Identity(size),
-            Guess::Scattered(size),
-            Guess::Identity(-size),
-            Guess::Scattered(-size),
-        ]
-    });
-    let signed = (0..63).map(move |seed| Guess::Signed(sizes[seed as usize % 3], seed));
-    [Guess::Zero, Guess::Uniform]
-        .into_iter()
-        .chain(plain)
-        .chain(signed)
-}
-
-impl Guess {
-    fn fill(self, shape: Shape, seed: u64, entries: &mut [f64], [lower, upper]: [&[f64]; 2]) {
-        let (len, is_square) = (entries.len() as f64, shape.rows == shape.cols);
-        let salt = match self {
-            Self::Zero => return entries.fill(0.0),
-            Self::Signed(_, salt) => salt << 32,
-            _ => 0,
-        };
-        for (k, (entry, random)) in entries.iter_mut().zip(noise(seed + salt)).enumerate() {
-            let value = match self {
-                Self::Uniform => 1.0 / len,
-                Self::Identity(size) if !is_square || k % (shape.rows + 1) == 0 => size,
-                Self::Zero | Self::Identity(_) => 0.0,
-                Self::Scattered(size) => size * (1.0 + 0.5 * random),
-                Self::Signed(size, _) => size * random,
-            };
-            // A domain often ends at a bound, so a guess that is cut off steps back inside.
-            let inset = value.abs().min(0.5 * (upper[k] - lower[k]));
-            *entry = match value {
-                _ if value <= lower[k] => lower[k] + inset,
-                _ if value >= upper[k] => upper[k] - inset,
-                _ => value,
-            };
-        }
-    }
-}
 
 impl Problem<'_, '_> {
     /// Moves to the first point. `starts` has the caller's value for each variable that has one.
@@ -81,7 +15,7 @@ impl Problem<'_, '_> {
         &mut self,
         model: &Model,
         starts: &[Option<Vec<f64>>],
-        bounds: [&[f64]; 2],
+        bounds: [&Ends; 2],
     ) -> Result<()> {
         let layout = self.merit.layout.clone();
         let mut x = vec![0.0; layout.len];
@@ -96,12 +30,9 @@ impl Problem<'_, '_> {
             for &block in blocks {
                 let (range, shape) = (layout.range(block), layout.blocks[block].1);
                 let entries = &mut x[range.clone()];
-                guess.fill(
-                    shape,
-                    block as u64,
-                    entries,
-                    bounds.map(|bound| &bound[range.clone()]),
-                );
+                guess.fill(shape, block as u64, entries, |k| {
+                    bounds.map(|ends| ends[range.start + k])
+                });
                 if model.variables[block].symmetric {
                     symmetrize(entries, shape.rows);
                 }
@@ -111,12 +42,20 @@ impl Problem<'_, '_> {
         loop {
             let guess = guesses.next();
             fill(&mut x, &open, guess.unwrap_or(Guess::Zero));
-            if self.try_start(&x)? {
-                break;
-            } else if guess.is_none() {
-                return Err(self.outside_domain(!open.is_empty())?);
+            let is_finite = self.try_start(&x)?;
+            match (is_finite, self.indefinite_variable(model)?) {
+                (true, None) => break,
+                _ if guess.is_some() => {}
+                (true, Some(name)) => {
+                    return Err(Error::new(format!(
+                        "found no start within the bounds at which `{name}` is positive definite, as a `psd` variable under `logdet` must be"
+                    )));
+                }
+                _ => return Err(self.outside_domain(!open.is_empty())?),
             }
         }
+        // A log-determinant is concave only among definite matrices.
+        self.is_convex &= !self.evaluator.is_indefinite();
         // Under a barrier, a guess of the wrong size leads into its steep parts.
         let is_guessed = open.len() == starts.len() && self.merit.formulation.terms.is_empty();
         if is_guessed && self.is_convex && self.has_logarithm() && !self.seek_multiple(0.0)? {
@@ -142,6 +81,21 @@ impl Problem<'_, '_> {
             }
         }
         Ok(())
+    }
+
+    /// The name of a `psd` variable that only its `logdet` keeps so, and that is not definite now.
+    fn indefinite_variable<'m>(&mut self, model: &'m Model) -> Result<Option<&'m str>> {
+        for (block, variable) in model.variables.iter().enumerate() {
+            if variable.psd && !model.is_factored(block) {
+                let part = self.merit.layout.part(self.point.x, block);
+                let entries = self.device.download(part)?;
+                let matrix = MatRef::from_column_major_slice(&entries, part.rows(), part.cols());
+                if !Cholesky::default().factor(matrix, self.device.threads) {
+                    return Ok(Some(&variable.name));
+                }
+            }
+        }
+        Ok(None)
     }
 
     /// Whether the model takes the logarithm of something that varies.
@@ -203,6 +157,13 @@ impl Problem<'_, '_> {
 
     /// Moves to the nearest point within the bounds, and says whether the merit is finite there.
     pub fn try_start(&mut self, entries: &[f64]) -> Result<bool> {
+        let value = self.evaluate_near(entries)?;
+        self.accept(value)?;
+        Ok(value.is_finite())
+    }
+
+    /// Evaluates at the nearest point within the bounds, which does not become the point yet.
+    pub fn evaluate_near(&mut self, entries: &[f64]) -> Result<f64> {
         let x = self.merit.x;
         self.evaluator.forget();
         self.device.backend.write(x, entries);
@@ -227,8 +188,7 @@ impl Problem<'_, '_> {
                     });
             }
         }
-        self.move_to(x)?;
-        Ok(self.point.value.is_finite())
+        self.evaluate()
     }
 
     /// The error for a last evaluation that was not finite, naming the innermost term at fault.

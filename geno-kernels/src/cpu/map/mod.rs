@@ -26,6 +26,9 @@ use crate::{Call, Kernel, KernelId, Operand, Sink, View};
 /// The distance between slots, with room for a gather to overshoot.
 const PITCH: usize = BLOCK + 8;
 
+/// A run of this many entries is taken to come from beyond the nearest caches.
+const LONG: usize = 4096;
+
 /// One thread's slots.
 #[derive(Default)]
 #[repr(align(128))]
@@ -279,6 +282,12 @@ impl Job<'_> {
             }
             for (port, link) in self.stores.iter().zip(&plan.stores) {
                 table[link.slot] = port.in_place(start, len).unwrap_or(home(link.slot));
+            }
+            if range.len() >= LONG {
+                self.loads
+                    .iter()
+                    .chain(self.stores)
+                    .for_each(|port| port.prefetch(start + BLOCK));
             }
             // SAFETY: each slot is at home, which is padded, or on whole strides of its view.
             unsafe { block::run(simd, plan, table, len, totals) };

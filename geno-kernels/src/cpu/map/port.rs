@@ -2,9 +2,9 @@
 
 use pulp::Simd;
 
-use super::block::STRIDE;
+use super::block::{BLOCK, STRIDE};
 use crate::cpu::memory::Region;
-use crate::cpu::simd::Lanes;
+use crate::cpu::simd::{Lanes, prefetch};
 
 /// An input or stored output of a running kernel.
 #[derive(Clone, Copy, Debug)]
@@ -40,6 +40,16 @@ impl Port {
         } else {
             (row_stride == 1 && start % rows + len <= rows)
                 .then(|| self.region.at(start % rows, start / rows))
+        }
+    }
+
+    /// Asks for the block from `start` on. The hardware follows only a few streams on its own.
+    #[inline(always)]
+    pub fn prefetch(&self, start: usize) {
+        if self.packed {
+            (start..start + BLOCK)
+                .step_by(8)
+                .for_each(|entry| prefetch(self.region.first.wrapping_add(entry)));
         }
     }
 

@@ -5,9 +5,10 @@ use std::ops::Range;
 use faer::MatRef;
 use pulp::{Arch, Simd};
 
+use super::lines::{Line, Lines, combine, inner_products};
 use crate::Entries;
 use crate::cpu::scratch::{LINE, Scratch};
-use crate::cpu::simd::{Lanes, dispatch, prefetch};
+use crate::cpu::simd::dispatch;
 use crate::cpu::team::Split;
 
 /// Contiguous lines are cut to this length, so that the vector that runs along them stays in cache.
@@ -31,25 +32,30 @@ pub(in crate::cpu) fn by_columns(matrix: MatRef<'_, f64>) -> bool {
 }
 
 /// Takes the threads and the room that a product needs for a vector without zeros, so that what is
-/// allocated never depends on values. Returns its division, and whether that is by rows.
-pub(in crate::cpu) fn reserve(
-    matrix: MatRef<'_, f64>,
+/// allocated never depends on values.
+pub(in crate::cpu) fn reserve(matrix: MatRef<'_, f64>, threads: usize, parts: &mut Scratch) {
+    divide(matrix.shape(), by_columns(matrix), threads, parts);
+}
+
+/// The division of a product, and whether that is by rows.
+fn divide(
+    (rows, cols): (usize, usize),
+    by_columns: bool,
     threads: usize,
     parts: &mut Scratch,
 ) -> (Split, bool) {
-    let (rows, cols) = matrix.shape();
     let split = Split::new(threads, rows * cols);
     if split.threads == 1 {
         return (split, true);
     }
     // Whole lines make the longest streams, unless there are few or they are cut anyway.
-    let (len, lines) = if by_columns(matrix) {
+    let (len, lines) = if by_columns {
         (rows, cols)
     } else {
         (cols, rows)
     };
     let cuts_lines = len >= TILE * split.threads || lines < 16 * split.chunks;
-    let cuts_rows = cuts_lines == by_columns(matrix);
+    let cuts_rows = cuts_lines == by_columns;
     split.prepare();
     if !cuts_rows {
         parts.take(rows.next_multiple_of(LINE) * split.chunks);
@@ -62,6 +68,10 @@ pub(in crate::cpu) fn reserve(
 pub(in crate::cpu) struct Product<'m> {
     arch: Arch,
     matrix: MatRef<'m, f64>,
+    /// Whether the lines are the columns; see [`by_columns`].
+    by_columns: bool,
+    /// The only lines that count, if they are contiguous. The vector or the result is as short.
+    picks: Option<&'m [usize]>,
     entries: Entries,
     vector: &'m [f64],
     skips_zeros: bool,
@@ -70,14 +80,43 @@ pub(in crate::cpu) struct Product<'m> {
 
 impl<'m> Product<'m> {
     pub fn new(arch: Arch, matrix: MatRef<'m, f64>, entries: Entries, vector: &'m [f64]) -> Self {
-        assert_eq!(matrix.ncols(), vector.len(), "shapes of a product");
         Self {
+            entries,
+            ..Self::picked(arch, matrix, None, vector)
+        }
+    }
+
+    /// The product of the matrix that has only some of the contiguous lines, or of all of it.
+    pub fn picked(
+        arch: Arch,
+        matrix: MatRef<'m, f64>,
+        picks: Option<&'m [usize]>,
+        vector: &'m [f64],
+    ) -> Self {
+        let product = Self {
             arch,
             matrix,
-            entries,
+            by_columns: by_columns(matrix),
+            picks,
+            entries: Entries::Plain,
             vector,
             skips_zeros: true,
             prefetches: matrix.nrows() * matrix.ncols() > CACHED,
+        };
+        assert_eq!(product.shape().1, vector.len(), "shapes of a product");
+        assert!(
+            picks.is_none() || (matrix.row_stride() == 1) != (matrix.col_stride() == 1),
+            "only contiguous lines can be picked"
+        );
+        product
+    }
+
+    fn shape(self) -> (usize, usize) {
+        let (rows, cols) = self.matrix.shape();
+        match self.picks {
+            Some(picks) if self.by_columns => (rows, picks.len()),
+            Some(picks) => (picks.len(), cols),
+            None => (rows, cols),
         }
     }
 
@@ -94,42 +133,55 @@ impl<'m> Product<'m> {
         Self { prefetches, ..self }
     }
 
-    /// The offset from an entry to the one to prefetch, in lines of `len` entries `stride` apart.
-    fn ahead(self, len: usize, stride: isize) -> isize {
-        match (self.prefetches, len > 2 * AHEAD) {
-            (false, _) => 0,
-            (true, true) => AHEAD as isize,
-            (true, false) => stride.wrapping_mul(AHEAD.div_ceil(len.max(1)) as isize),
+    /// Finds the contiguous lines, which have `len` entries.
+    #[inline(always)]
+    fn lines(self, len: usize) -> Lines<'m> {
+        let matrix = if self.by_columns {
+            self.matrix
+        } else {
+            self.matrix.transpose()
+        };
+        let lead = match (self.prefetches, len > 2 * AHEAD) {
+            (false, _) => (0, 0),
+            (true, true) => (0, AHEAD),
+            (true, false) => (AHEAD.div_ceil(len.max(1)), 0),
+        };
+        Lines {
+            matrix,
+            picks: self.picks,
+            lead,
         }
     }
 
     /// The share of the matrix that is read.
     pub fn share(self) -> f64 {
-        if !(self.skips_zeros && by_columns(self.matrix)) {
+        if !(self.skips_zeros && self.by_columns) {
             return 1.0;
         }
         self.vector.iter().filter(|&&x| x != 0.0).count() as f64 / self.vector.len() as f64
     }
 
-    fn rows(self, rows: Range<usize>) -> Self {
-        Self {
-            matrix: self.matrix.subrows(rows.start, rows.len()),
-            ..self
+    fn rows(mut self, rows: Range<usize>) -> Self {
+        match &mut self.picks {
+            Some(picks) if !self.by_columns => *picks = &picks[rows],
+            _ => self.matrix = self.matrix.subrows(rows.start, rows.len()),
         }
+        self
     }
 
-    fn columns(self, cols: Range<usize>) -> Self {
-        Self {
-            matrix: self.matrix.subcols(cols.start, cols.len()),
-            vector: &self.vector[cols],
-            ..self
+    fn columns(mut self, cols: Range<usize>) -> Self {
+        self.vector = &self.vector[cols.clone()];
+        match &mut self.picks {
+            Some(picks) if self.by_columns => *picks = &picks[cols],
+            _ => self.matrix = self.matrix.subcols(cols.start, cols.len()),
         }
+        self
     }
 
     /// Overwrites `out`.
     pub fn run(self, threads: usize, parts: &mut Scratch, out: &mut [f64]) {
-        let (rows, cols) = self.matrix.shape();
-        let (mut split, cuts_rows) = reserve(self.matrix, threads, parts);
+        let (rows, cols) = self.shape();
+        let (mut split, cuts_rows) = divide((rows, cols), self.by_columns, threads, parts);
         if split.threads == 1 {
             out.fill(0.0);
             return self.add_to(out);
@@ -151,7 +203,7 @@ impl<'m> Product<'m> {
 
     /// Adds the product to `out`, on this thread.
     pub fn add_to(self, out: &mut [f64]) {
-        assert_eq!(self.matrix.nrows(), out.len(), "shapes of a product");
+        assert_eq!(self.shape().0, out.len(), "shapes of a product");
         let tiles = |len: usize| {
             (0..len)
                 .step_by(TILE)
@@ -159,7 +211,7 @@ impl<'m> Product<'m> {
         };
         if self.matrix.row_stride() != 1 && self.matrix.col_stride() != 1 {
             self.add_strided(out);
-        } else if by_columns(self.matrix) {
+        } else if self.by_columns {
             for rows in tiles(out.len()) {
                 let (tile, out) = (self.rows(rows.clone()), &mut out[rows]);
                 match self.entries {
@@ -193,7 +245,7 @@ impl<'m> Product<'m> {
                 a
             }
         };
-        if by_columns(self.matrix) {
+        if self.by_columns {
             for (column, &x) in self.matrix.col_iter().zip(self.vector) {
                 if x != 0.0 || !self.skips_zeros {
                     out.iter_mut()
@@ -214,33 +266,29 @@ impl<'m> Product<'m> {
 
     #[inline(always)]
     fn add_columns<S: Simd, const SQUARED: bool>(self, simd: S, out: &mut [f64]) {
-        let ((rows, cols), stride) = (self.matrix.shape(), self.matrix.col_stride());
-        let ahead = self.ahead(rows, stride);
-        let mut group = [(std::ptr::null(), 0.0); 2 * STREAMS];
-        let (spacing, mut count) = (cols.div_ceil(STREAMS), 0);
+        let (lines, prefetches) = (self.lines(out.len()), self.prefetches);
+        let mut group = [(Line::NONE, 0.0); 2 * STREAMS];
+        let (spacing, mut count) = (self.vector.len().div_ceil(STREAMS), 0);
         // SAFETY: the columns are contiguous and as long as `out`.
         unsafe {
             for first in 0..spacing {
                 let mut col = first;
                 while let Some(&x) = self.vector.get(col) {
-                    group[count] = (
-                        self.matrix.as_ptr().wrapping_offset(col as isize * stride),
-                        x,
-                    );
+                    group[count] = (lines.get(col), x);
                     count += usize::from(x != 0.0 || !self.skips_zeros);
                     col += spacing;
                 }
                 if let Some((rest, full)) = group[..count].split_last_chunk() {
-                    combine::<S, SQUARED, STREAMS>(simd, full, ahead, out);
+                    combine::<S, SQUARED, STREAMS>(simd, full, prefetches, out);
                     count = rest.len();
                 }
             }
             let (triples, rest) = group[..count].as_chunks();
             for triple in triples {
-                combine::<S, SQUARED, 3>(simd, triple, ahead, out);
+                combine::<S, SQUARED, 3>(simd, triple, prefetches, out);
             }
             for &column in rest {
-                combine::<S, SQUARED, 1>(simd, &[column], ahead, out);
+                combine::<S, SQUARED, 1>(simd, &[column], prefetches, out);
             }
         }
     }
@@ -248,115 +296,23 @@ impl<'m> Product<'m> {
     #[inline(always)]
     fn add_rows<S: Simd, const SQUARED: bool>(self, simd: S, out: &mut [f64]) {
         const N: usize = STREAMS / 2;
-        let (stride, spacing) = (self.matrix.row_stride(), out.len() / N);
-        let ahead = self.ahead(self.vector.len(), stride);
-        let row = |row: usize| self.matrix.as_ptr().wrapping_offset(row as isize * stride);
-        // SAFETY: the rows are contiguous and as long as the vector, and there is one per result.
+        let (lines, spacing) = (self.lines(self.vector.len()), out.len() / N);
+        // SAFETY: the rows are contiguous and as long as the vector.
         unsafe {
             for first in 0..spacing {
-                let jump = spacing as isize * stride;
-                let sums =
-                    inner_products::<S, SQUARED, N>(simd, row(first), jump, ahead, self.vector);
+                let mut rows = [Line::NONE; N];
+                for (k, row) in rows.iter_mut().enumerate() {
+                    *row = lines.get(first + k * spacing);
+                }
+                let sums = inner_products::<S, SQUARED, N>(simd, rows, self.vector);
                 for (k, sum) in sums.into_iter().enumerate() {
                     out[first + k * spacing] += sum.sum();
                 }
             }
             for (rest, out) in out.iter_mut().enumerate().skip(N * spacing) {
-                *out += inner_products::<S, SQUARED, 1>(simd, row(rest), 0, ahead, self.vector)[0]
-                    .sum();
+                *out +=
+                    inner_products::<S, SQUARED, 1>(simd, [lines.get(rest)], self.vector)[0].sum();
             }
         }
     }
-}
-
-/// Adds multiples of columns to `out`.
-///
-/// # Safety
-/// The columns must be contiguous and as long as `out`.
-#[inline(always)]
-unsafe fn combine<S: Simd, const SQUARED: bool, const N: usize>(
-    simd: S,
-    columns: &[(*const f64, f64); N],
-    ahead: isize,
-    out: &mut [f64],
-) {
-    let zero = Lanes::splat(simd, 0.0);
-    let mut terms = [(std::ptr::null(), zero); N];
-    for (term, &(column, x)) in terms.iter_mut().zip(columns) {
-        *term = (column, zero.with(x));
-    }
-    macro_rules! add {
-        ($row:expr, $len:expr, $prefetches:expr) => {
-            // SAFETY: by the contract; the loops below stay within `out`.
-            unsafe {
-                let (to, mut sum) = (out.as_mut_ptr().add($row), zero);
-                for (column, x) in terms {
-                    if $prefetches {
-                        prefetch(column.add($row).wrapping_offset(ahead));
-                    }
-                    let a = Lanes::load_first(simd, column.add($row), $len);
-                    sum = if SQUARED { a * a } else { a }.mul_add(x, sum);
-                }
-                (Lanes::load_first(simd, to, $len) + sum).store_first(to, $len);
-            }
-        };
-    }
-    let mut row = 0;
-    while row + S::F64_LANES <= out.len() {
-        add!(
-            row,
-            S::F64_LANES,
-            ahead != 0 && (S::F64_LANES >= 8 || row % 8 == 0)
-        );
-        row += S::F64_LANES;
-    }
-    if row < out.len() {
-        add!(row, out.len() - row, true);
-    }
-}
-
-/// The inner products of `vector` with `N` rows that are `jump` apart, not yet summed over lanes.
-///
-/// # Safety
-/// The rows must be contiguous and as long as the vector.
-#[inline(always)]
-unsafe fn inner_products<S: Simd, const SQUARED: bool, const N: usize>(
-    simd: S,
-    first: *const f64,
-    jump: isize,
-    ahead: isize,
-    vector: &[f64],
-) -> [Lanes<S>; N] {
-    let lanes = S::F64_LANES;
-    let [mut even, mut odd] = [[Lanes::splat(simd, 0.0); N]; 2];
-    macro_rules! add {
-        ($sums:ident, $col:expr, $len:expr, $prefetches:expr) => {
-            // SAFETY: by the contract; the loops below stay within the vector's length.
-            unsafe {
-                let x = Lanes::load_first(simd, vector.as_ptr().add($col), $len);
-                for (k, sum) in $sums.iter_mut().enumerate() {
-                    let from = first.offset(k as isize * jump).add($col);
-                    if $prefetches {
-                        prefetch(from.wrapping_offset(ahead));
-                    }
-                    let a = Lanes::load_first(simd, from, $len);
-                    *sum = if SQUARED { a * a } else { a }.mul_add(x, *sum);
-                }
-            }
-        };
-    }
-    let mut col = 0;
-    while col + 2 * lanes <= vector.len() {
-        add!(even, col, lanes, true);
-        add!(odd, col + lanes, lanes, lanes >= 8);
-        col += 2 * lanes;
-    }
-    while col < vector.len() {
-        add!(even, col, vector.len() - col, true);
-        col += lanes;
-    }
-    for (even, odd) in even.iter_mut().zip(odd) {
-        *even = *even + odd;
-    }
-    even
 }

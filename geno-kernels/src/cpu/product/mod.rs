@@ -2,6 +2,7 @@
 
 pub(super) mod dense;
 mod general;
+mod lines;
 pub(crate) mod sparse;
 mod symmetric;
 mod thin;
@@ -92,7 +93,7 @@ fn pack(matrix: MatRef<'_, f64>, to: &mut [f64], pitch: usize) {
 }
 
 /// [`pack`] on several threads.
-fn pack_on(threads: usize, matrix: MatRef<'_, f64>, to: &mut [f64], pitch: usize) {
+pub(super) fn pack_on(threads: usize, matrix: MatRef<'_, f64>, to: &mut [f64], pitch: usize) {
     let split = Split::new(threads, 4 * to.len()).at_most(threads);
     let cols = |chunk| split.range(chunk, matrix.ncols(), 1);
     split.run_on(to, cols(0).len() * pitch, |chunk, _, to| {
@@ -113,7 +114,7 @@ pub(super) struct Engine {
     /// A right side in the layout that a routine wants.
     pub operand: Scratch,
     /// A result in the layout that a routine gives.
-    result: Scratch,
+    pub result: Scratch,
 }
 
 impl Engine {

@@ -62,7 +62,10 @@ impl Sparse {
     pub fn gather(&self, rows: Range<usize>, entries: Entries, vector: &[f64], out: &mut [f64]) {
         match (entries, self.common) {
             (Entries::Plain, None) => gather(&self.csr, rows, |a| a, 1.0, vector, out),
-            (Entries::Squared, _) => gather(&self.csr, rows, |a| a * a, 1.0, vector, out),
+            (Entries::Squared, None) => gather(&self.csr, rows, |a| a * a, 1.0, vector, out),
+            (Entries::Squared, Some(value)) => {
+                gather(&self.csr, rows, |_| 1.0, value * value, vector, out)
+            }
             (Entries::Plain, Some(value)) => gather(&self.csr, rows, |_| 1.0, value, vector, out),
         }
     }
@@ -71,7 +74,10 @@ impl Sparse {
     pub fn scatter(&self, rows: Range<usize>, entries: Entries, weights: &[f64], out: &mut [f64]) {
         match (entries, self.common) {
             (Entries::Plain, None) => scatter(&self.csr, rows, |a| a, 1.0, weights, out),
-            (Entries::Squared, _) => scatter(&self.csr, rows, |a| a * a, 1.0, weights, out),
+            (Entries::Squared, None) => scatter(&self.csr, rows, |a| a * a, 1.0, weights, out),
+            (Entries::Squared, Some(value)) => {
+                scatter(&self.csr, rows, |_| 1.0, value * value, weights, out)
+            }
             (Entries::Plain, Some(value)) => scatter(&self.csr, rows, |_| 1.0, value, weights, out),
         }
     }
@@ -138,6 +144,9 @@ pub(crate) fn scatter(
     );
     for ((cols, values), weight) in stored(csr, rows).zip(weights) {
         let weight = scale * weight;
+        if weight == 0.0 {
+            continue;
+        }
         let ((col_groups, cols), (value_groups, values)) =
             (cols.as_chunks::<4>(), values.as_chunks::<4>());
         // SAFETY: a `Csr`'s indices are below its number of columns.

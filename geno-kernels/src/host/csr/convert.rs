@@ -1,70 +1,12 @@
-//! Other forms of a matrix turned into compressed rows.
+//! Other sparse forms turned into compressed rows.
 
+use faer::Index;
 use faer::sparse::{SparseColMatRef, SparseRowMatRef};
-use faer::{Index, MatRef};
 
 use super::Csr;
 use crate::cpu::capacity;
-use crate::cpu::team::Split;
-use crate::host::runs_down;
 
 impl Csr {
-    /// The entries that are not zero.
-    pub fn from_dense(matrix: MatRef<'_, f64>, threads: usize) -> Self {
-        // Bands keep the transposition of a matrix that is stored by columns in cache.
-        const BAND: usize = 2048;
-        let (rows, cols) = matrix.shape();
-        let split = Split::new(threads, 4 * rows * cols);
-        let bands = split.map(split.ranges(rows, 8), |_, range| {
-            let compress = |start: usize| {
-                let band = matrix.subrows(start, BAND.min(range.end - start));
-                if runs_down(band) {
-                    Self::compress(band.transpose()).transpose()
-                } else {
-                    Self::compress(band)
-                }
-            };
-            range
-                .clone()
-                .step_by(BAND)
-                .map(compress)
-                .collect::<Vec<_>>()
-        });
-        let entries = bands.iter().flatten().map(|band| band.values.len()).sum();
-        let mut out = Self::with_cols(cols);
-        out.starts.reserve_exact(rows);
-        out.indices.reserve_exact(entries);
-        out.values.reserve_exact(entries);
-        for band in bands.into_iter().flatten() {
-            out.starts.extend(
-                band.starts[1..]
-                    .iter()
-                    .map(|start| out.indices.len() + start),
-            );
-            out.indices.extend(band.indices);
-            out.values.extend(band.values);
-        }
-        out
-    }
-
-    /// Reads row by row, with no branch on the values.
-    fn compress(matrix: MatRef<'_, f64>) -> Self {
-        let mut out = Self::with_cols(matrix.ncols());
-        let mut found = vec![0; matrix.ncols()];
-        for row in matrix.row_iter() {
-            let mut count = 0;
-            for (col, &value) in row.iter().enumerate() {
-                found[count] = col as u32;
-                count += usize::from(value != 0.0);
-            }
-            out.indices.extend(&found[..count]);
-            out.values
-                .extend(found[..count].iter().map(|&col| row[col as usize]));
-            out.starts.push(out.indices.len());
-        }
-        out
-    }
-
     /// A copy with duplicates summed, or `None` if the shape is too large.
     pub fn from_rows<I: Index>(matrix: SparseRowMatRef<'_, I, f64>) -> Option<Self> {
         let mut out = Self::zeros(matrix.nrows(), matrix.ncols())?;

@@ -1,6 +1,7 @@
 //! The one sparse format: compressed rows with 32-bit column indices, which halve index traffic.
 
 mod algebra;
+mod compress;
 mod convert;
 
 /// A sparse matrix. Within a row the columns rise strictly.

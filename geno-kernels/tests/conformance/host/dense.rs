@@ -17,7 +17,7 @@ fn every_form(matrix: &Mat<f64>) -> impl Iterator<Item = Matrix<'static>> {
 }
 
 #[test]
-fn scan_counts_and_locates() {
+fn scan_sizes_columns_and_locates() {
     let rng = &mut Rng::with_seed(30);
     for (rows, cols) in [
         (0, 3),
@@ -30,18 +30,18 @@ fn scan_counts_and_locates() {
     ] {
         for layout in LAYOUTS {
             let mut matrix = thinned(rng, rows, cols, 0.4);
-            let nonzeros = places(rows, cols)
-                .filter(|&place| matrix[place] != 0.0)
-                .count();
-            assert_eq!(
-                scan(lay_out(&matrix, layout), 3),
-                Scan {
-                    non_finite: None,
-                    nonzeros
-                }
-            );
+            let Scan {
+                non_finite,
+                column_norms,
+            } = scan(lay_out(&matrix, layout), 3);
+            assert_eq!(non_finite, None);
+            assert!(column_norms.is_some() || rows < 500 || layout != Layout::Columns);
+            for (norm, column) in column_norms.into_iter().flatten().zip(matrix.col_iter()) {
+                assert!((norm - column.squared_norm_l2()).abs() <= 1e-13 * norm);
+            }
             if rows * cols > 0 {
                 matrix[(0, 0)] = f64::MAX;
+                assert_eq!(scan(lay_out(&matrix, layout), 3).non_finite, None);
                 let place = (rng.usize(..rows), rng.usize(..cols));
                 matrix[place] = rng
                     .choice([f64::NAN, f64::INFINITY, f64::NEG_INFINITY])

@@ -28,15 +28,19 @@ fn dense_matrices_compress_and_transpose() {
         (1, 20),
         (20, 1),
         (13, 9),
-        (9001, 11),
+        (9001, 31),
+        (70, 4001),
     ] {
         let matrix = thinned(rng, rows, cols, 0.3);
         for layout in LAYOUTS {
             assert!(
-                Csr::from_dense(lay_out(&matrix, layout), 2) == compress(&matrix),
+                Csr::from_dense(lay_out(&matrix, layout), usize::MAX, 2) == Some(compress(&matrix)),
                 "{rows} × {cols}, {layout:?}"
             );
         }
+        let count = compress(&matrix).values().len();
+        assert!(Csr::from_dense(matrix.as_ref(), count, 2).is_some());
+        assert!(count == 0 || Csr::from_dense(matrix.as_ref(), count - 1, 2).is_none());
         assert!(compress(&matrix).transpose() == compress(&matrix.transpose().to_owned()));
     }
 }

@@ -2,7 +2,7 @@
 
 use faer::Mat;
 use fastrand::Rng;
-use geno_kernels::{Backend, Call, Entries, Factor, Kernel, Load, Pass};
+use geno_kernels::{Backend, Call, Entries, Factor, Kernel, Load, Pass, Wanted};
 
 use super::map::reference;
 use super::support::*;
@@ -16,8 +16,14 @@ fn check(backend: &mut impl Backend, rng: &mut Rng, factor: Factor, matrix: &Mat
         k.store(scale * residual);
         k.max(residual);
     });
-    // The second time, the vector is mostly zeros and the weights replace the image.
-    for (density, in_place) in [(1.0, false), (0.1, true)] {
+    // The second time, the vector is mostly zeros and the weights replace the image. Then only a
+    // share of the result is wanted at first.
+    for (density, in_place, share) in [
+        (1.0, false, None),
+        (0.1, true, None),
+        (0.3, false, Some(0.2)),
+        (0.0, false, Some(0.0)),
+    ] {
         let (x, b) = (thinned(rng, cols, 1, density), random(rng, rows, 1));
         let product = naive_product(matrix.as_ref(), Entries::Plain, x.as_ref());
         let expected = reference(
@@ -42,16 +48,39 @@ fn check(backend: &mut impl Backend, rng: &mut Rng, factor: Factor, matrix: &Mat
             inputs,
             outputs,
         };
-        backend.pass(Pass {
+        let pass = |wanted| Pass {
             matrix: factor,
             vector,
             image,
             call,
             weights,
             result,
-        });
+            wanted,
+        };
+        let case = (rows, cols, factor, density, share);
+        match share {
+            None => backend.pass(pass(Wanted::All)),
+            Some(share) => {
+                let mask = thinned(rng, cols, 1, share);
+                let view = upload(backend, &mask);
+                backend.pass(pass(Wanted::Where(view)));
+                let only_wanted = |all: &Mat<f64>| {
+                    Mat::from_fn(cols, 1, |j, _| {
+                        if mask[(j, 0)] == 0.0 {
+                            0.0
+                        } else {
+                            all[(j, 0)]
+                        }
+                    })
+                };
+                let found = only_wanted(&download(backend, result));
+                let part = upload(backend, &found);
+                assert_holds(backend, part, &only_wanted(&gradient), rows + cols, case);
+                backend.pass(pass(Wanted::Rest(view)));
+                release(backend, &[view, part]);
+            }
+        }
 
-        let case = (rows, cols, factor, density);
         if !in_place {
             assert_holds(backend, image, &product, cols, case);
         }

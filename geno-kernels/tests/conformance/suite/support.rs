@@ -13,7 +13,7 @@ pub const LENGTHS: [usize; 23] = [
 ];
 
 /// How a borrowed matrix lies in memory.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Layout {
     Columns,
     Rows,

@@ -21,9 +21,7 @@ const GRAIN: usize = 1 << 18;
 /// Why coordinate descent does not fit a problem, if it does not.
 pub(super) fn misfit(problem: &Problem<'_, '_>) -> Option<String> {
     let (formulation, graph) = (problem.merit.formulation, problem.evaluator.source);
-    let degrees = graph.degrees_in([formulation.smooth_objective], |id| {
-        graph.magnitude_of(id).is_some()
-    });
+
     let has_fixed_kinks = formulation
         .unknowns
         .iter()
@@ -39,9 +37,7 @@ pub(super) fn misfit(problem: &Problem<'_, '_>) -> Option<String> {
         || !has_fixed_kinks
     {
         Some("its only non-smooth term is the absolute value of a variable, weighted and added to the objective".into())
-    } else if degrees[formulation.smooth_objective.index()] > Degree::Quadratic
-        || formulation.hessian.opaque
-    {
+    } else if problem.smooth_degree() > Degree::Quadratic || formulation.hessian.opaque {
         Some("the objective is not a quadratic that it can read by columns".into())
     } else if formulation
         .terms

@@ -5,10 +5,13 @@ use geno_kernels::View;
 use geno_kernels::host::{self, Cholesky};
 
 use crate::error::Result;
+use crate::hessian::RunningGrams;
 use crate::problem::{Point, Problem};
 
 /// This many entries may always leave their bounds in one step.
 const LEAST_ENTERING: usize = 128;
+/// The share by which the curvature of a convex problem may be out of date.
+const SLACK: f64 = 0.2;
 
 pub(super) struct DenseSystem {
     /// The working set, in order.
@@ -24,6 +27,7 @@ pub(super) struct DenseSystem {
     /// The positions in the working set that were last factored, and the factors.
     chosen: Vec<usize>,
     cholesky: Cholesky,
+    running: RunningGrams,
 }
 
 impl Default for DenseSystem {
@@ -36,6 +40,7 @@ impl Default for DenseSystem {
             is_whole: true,
             chosen: Vec::new(),
             cholesky: Cholesky::default(),
+            running: RunningGrams::default(),
         }
     }
 }
@@ -49,38 +54,28 @@ impl DenseSystem {
             .min(point.interior_count + point.interior_count.max(LEAST_ENTERING))
     }
 
-    /// Forms the Hessian, narrows `candidates` to the working set, and returns its size.
-    pub fn prepare(&mut self, problem: &mut Problem<'_, '_>, candidates: View) -> Result<usize> {
-        let point = problem.point;
-        let (mut mask, metric) = (
-            problem.device.download(candidates)?,
-            problem.device.download(problem.scales.metric)?,
-        );
-        self.unknowns = (0..mask.len()).filter(|&k| mask[k] != 0.0).collect();
-        let size = Self::size(&point);
-        if self.unknowns.len() > size {
-            let [x, gradient, lower, upper] = [point.x, point.gradient, point.lower, point.upper]
-                .map(|view| problem.device.download(view));
-            let (x, gradient, lower, upper) = (x?, gradient?, lower?, upper?);
-            let promise = |k: usize| {
-                if lower[k] < x[k] && x[k] < upper[k] {
-                    f64::INFINITY
-                } else {
-                    gradient[k] * gradient[k] / metric[k]
-                }
-            };
-            self.unknowns
-                .select_nth_unstable_by(size, |&a, &b| promise(b).total_cmp(&promise(a)));
-            self.unknowns.drain(size..).for_each(|k| mask[k] = 0.0);
-            self.unknowns.sort_unstable();
-            problem.device.backend.write(candidates, &mask);
+    /// Forms the Hessian, narrows `candidates` to the working set, and returns its size. With
+    /// `takes_all`, the matrix has the other unknowns too, so that it can serve later steps.
+    pub fn prepare(
+        &mut self,
+        problem: &mut Problem<'_, '_>,
+        candidates: View,
+        takes_all: bool,
+    ) -> Result<usize> {
+        // Beside a term that bends down, even a small error could hide a saddle.
+        self.running.slack = if problem.is_convex { SLACK } else { 0.0 };
+        let metric = problem.device.download(problem.scales.metric)?;
+        self.unknowns = working_set(problem, candidates, &metric)?;
+        let size = self.unknowns.len();
+        if takes_all {
+            self.unknowns = (0..metric.len()).collect();
         }
         let parts = problem.hessian()?.and_then(|hessian| {
             let inner = hessian
                 .has_inner_terms()
-                .then(|| hessian.dense(&self.unknowns, true));
+                .then(|| hessian.dense(&self.unknowns, true, &mut self.running));
             Some((
-                hessian.dense(&self.unknowns, false)?,
+                hessian.dense(&self.unknowns, false, &mut self.running)?,
                 inner.map_or(Some(None), |inner| inner.map(Some))?,
             ))
         });
@@ -106,7 +101,45 @@ impl DenseSystem {
                 }
             }
         }
-        Ok(self.unknowns.len())
+        Ok(size)
+    }
+
+    /// Whether the matrix has all of these unknowns.
+    pub fn covers(&self, candidates: &[f64]) -> bool {
+        let held = self
+            .unknowns
+            .iter()
+            .filter(|&&k| candidates[k] != 0.0)
+            .count();
+        held == candidates.iter().filter(|&&entry| entry != 0.0).count()
+    }
+
+    /// Corrects the matrix by a step and the change of the gradient along it (BFGS), unless either
+    /// shows no positive curvature.
+    pub fn learn(&mut self, step: &[f64], change: &[f64]) -> bool {
+        let image = self.multiply(step, 0.0);
+        let (modelled, seen) = (host::dot(step, &image), host::dot(step, change));
+        if !(modelled > 0.0 && (1e-4..1e4).contains(&(seen / modelled))) {
+            return false;
+        }
+        // Curvature that has fallen along the step has mostly fallen a little all round.
+        let fall = (seen / modelled).sqrt().min(1.0);
+        let scaled = |vector: &[f64], factor: f64| -> Vec<f64> {
+            self.unknowns
+                .iter()
+                .zip(&self.units)
+                .map(|(&k, unit)| factor.sqrt() * vector[k] * unit)
+                .collect()
+        };
+        let (image, change) = (scaled(&image, fall / modelled), scaled(change, 1.0 / seen));
+        for (j, (old, new)) in image.iter().zip(&change).enumerate() {
+            let column = self.hessian.col_as_slice_mut(j).iter_mut();
+            for ((entry, image), change) in column.zip(&image).zip(&change) {
+                *entry = fall * *entry - old * image + new * change;
+            }
+        }
+        (self.fallback, self.is_whole) = (None, false);
+        true
     }
 
     /// The Hessian from one product for each column, which works for any model.
@@ -212,4 +245,33 @@ impl DenseSystem {
         (0..size).for_each(|k| image[self.unknowns[k]] = product[k] / self.units[k]);
         image
     }
+}
+
+/// The most promising candidates, in order. The others stop being candidates.
+fn working_set(
+    problem: &mut Problem<'_, '_>,
+    candidates: View,
+    metric: &[f64],
+) -> Result<Vec<usize>> {
+    let (point, mut mask) = (problem.point, problem.device.download(candidates)?);
+    let mut unknowns: Vec<usize> = (0..mask.len()).filter(|&k| mask[k] != 0.0).collect();
+    let size = DenseSystem::size(&point);
+    if unknowns.len() <= size {
+        return Ok(unknowns);
+    }
+    let [x, gradient, lower, upper] = [point.x, point.gradient, point.lower, point.upper]
+        .map(|view| problem.device.download(view));
+    let (x, gradient, lower, upper) = (x?, gradient?, lower?, upper?);
+    let promise = |k: usize| {
+        if lower[k] < x[k] && x[k] < upper[k] {
+            f64::INFINITY
+        } else {
+            gradient[k] * gradient[k] / metric[k]
+        }
+    };
+    unknowns.select_nth_unstable_by(size, |&a, &b| promise(b).total_cmp(&promise(a)));
+    unknowns.drain(size..).for_each(|k| mask[k] = 0.0);
+    unknowns.sort_unstable();
+    problem.device.backend.write(candidates, &mask);
+    Ok(unknowns)
 }

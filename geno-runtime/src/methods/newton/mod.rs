@@ -8,6 +8,7 @@ mod dense;
 mod sparse;
 mod system;
 
+use geno_ir::{Degree, Term};
 use geno_kernels::View;
 
 use super::line_search::{Rule, Step, search};
@@ -32,12 +33,24 @@ pub(super) struct Prediction {
     pub is_damped: bool,
 }
 
+/// Whether the merit's Hessian changes from point to point, but not by jumps of a stiff penalty.
+fn bends_gradually(problem: &Problem<'_, '_>) -> bool {
+    let is_equality = |term: &Term| {
+        term.constraint
+            .is_some_and(|[_, lower, upper]| lower == upper)
+    };
+    problem.smooth_degree() > Degree::Quadratic
+        && problem.merit.formulation.terms.iter().all(is_equality)
+}
+
 pub(super) struct Newton {
     pub system: System,
     pub direction: View,
     damping: f64,
     /// Whether the value is falling as fast as Gauss–Newton steps make it near a zero residual.
     is_plunging: bool,
+    /// Whether the Hessian changes gradually, so that an old one can be corrected and used again.
+    may_lag: bool,
     /// The end of the step so far, and the model's gradient there.
     end: View,
     residual: View,
@@ -59,6 +72,7 @@ impl Newton {
             direction,
             damping: if is_wary { 1e-3 } else { 1e-10 },
             is_plunging: is_wary,
+            may_lag: bends_gradually(problem),
             end,
             residual,
             candidates,
@@ -102,15 +116,25 @@ impl Newton {
     /// A direction with little damping, and a search along it. Where the merit is made of pieces,
     /// the search is exact, as it must end in the new piece for the next Hessian to know of it.
     fn search_step(&mut self, problem: &mut Problem<'_, '_>) -> Result<Option<Step>> {
-        let rule = if problem.merit.formulation.is_piecewise {
-            Rule::Exact
-        } else {
-            Rule::Extend(0.3)
-        };
         for _ in 0..4 {
-            self.find_direction(problem, Effort::for_step(problem))?;
-            let curvature = self.curvature(problem)?;
+            self.find_direction(
+                problem,
+                Effort {
+                    may_lag: self.may_lag,
+                    ..Effort::for_step(problem)
+                },
+            )?;
+            let (curvature, gradient) = (self.curvature(problem)?, self.system.remember(problem)?);
+            let rule = match gradient {
+                Some(_) => Rule::Shorten,
+                None if self.system.is_lagging => Rule::Shorten,
+                None if problem.merit.formulation.is_piecewise => Rule::Exact,
+                None => Rule::Extend(0.3),
+            };
             if let Some(step) = search(problem, self.direction, rule)? {
+                gradient
+                    .iter()
+                    .try_for_each(|gradient| self.system.learn(problem, gradient))?;
                 // A step that was far too long came from a model that is nearly flat.
                 let shortfall = if problem.is_convex { 1e-2 } else { 0.3 } / step.length;
                 self.damping = if shortfall > 1.0 {
@@ -120,7 +144,10 @@ impl Newton {
                 };
                 return Ok(Some(step));
             }
-            self.damping = (1e3 * curvature).clamp(1e-6, 1e12);
+            self.system.expire();
+            if !self.system.is_lagging {
+                self.damping = (1e3 * curvature).clamp(1e-6, 1e12);
+            }
         }
         Ok(None)
     }

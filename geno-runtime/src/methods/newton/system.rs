@@ -13,6 +13,11 @@ use crate::problem::Problem;
 /// The most unknowns of a dense system, which then takes half a gigabyte twice.
 const LARGEST_DENSE: usize = 8000;
 
+/// A dense matrix is corrected from step to step, and not formed each time, if forming it costs
+/// this many steps without it, and this much.
+const DEAR: f64 = 2.5;
+const NOTICEABLE: f64 = 5e5;
+
 /// How hard to try.
 #[derive(Clone, Copy)]
 pub(in crate::methods) struct Effort {
@@ -25,6 +30,9 @@ pub(in crate::methods) struct Effort {
     pub least: f64,
     /// A decrease too small to be worth finding exactly.
     pub negligible: f64,
+
+    /// Whether a matrix that has only been corrected since an earlier point will do.
+    pub may_lag: bool,
 }
 
 impl Effort {
@@ -37,6 +45,7 @@ impl Effort {
             accuracy: problem.point.error.sqrt().clamp(1e-4, 0.1),
             least: 0.0,
             negligible: 0.0,
+            may_lag: false,
         }
     }
 }
@@ -58,6 +67,22 @@ struct Survey {
     sparse_entries: Option<usize>,
 }
 
+impl Survey {
+    /// Forming and factoring the dense Hessian of so many unknowns.
+    fn dense_cost(&self, problem: &Problem<'_, '_>, size: usize) -> f64 {
+        if size > LARGEST_DENSE {
+            return f64::INFINITY;
+        }
+        let by_products = size as f64 * 1.5 * problem.iteration_cost();
+        self.dense.map_or(by_products, |cost| cost.of(size)) + 2.0 * cost::cholesky(size)
+    }
+}
+
+/// How many dense factorizations are worth their cost in a step that costs this much besides.
+fn worthwhile_solves(besides: f64, size: usize) -> usize {
+    ((3.0 * besides + 1e6) / cost::cholesky(size)).min(size as f64 + 20.0) as usize
+}
+
 /// The damped Hessian at a point, in the form that is cheapest to solve with.
 #[derive(Default)]
 pub(in crate::methods) struct System {
@@ -68,6 +93,9 @@ pub(in crate::methods) struct System {
     cg: Option<ConjugateGradients>,
     /// The cost of the last preparation with one solve.
     pub spent: f64,
+    /// How many more steps the dense matrix may serve with only corrections, and whether it has.
+    lifetime: usize,
+    pub is_lagging: bool,
 }
 
 impl System {
@@ -110,17 +138,7 @@ impl System {
                 },
             },
         };
-        let size = DenseSystem::size(&problem.point);
-        let forming = survey
-            .dense
-            .map_or(size as f64 * 1.5 * problem.iteration_cost(), |cost| {
-                cost.of(size)
-            });
-        let dense = if size <= LARGEST_DENSE {
-            forming + 2.0 * cost::cholesky(size)
-        } else {
-            f64::INFINITY
-        };
+        let dense = survey.dense_cost(problem, DenseSystem::size(&problem.point));
         if survey
             .sparse_entries
             .take_if(|entries| cost::sparse_assembly(*entries) < dense.min(budget))
@@ -143,6 +161,15 @@ impl System {
         candidates: View,
         effort: Effort,
     ) -> Result<usize> {
+        self.is_lagging = effort.may_lag
+            && self.lifetime > 0
+            && self.dense.covers(&problem.device.download(candidates)?);
+        if self.is_lagging {
+            let size = problem.point.free_count;
+            (self.lifetime, self.spent) = (self.lifetime - 1, cost::cholesky(size));
+            return Ok(worthwhile_solves(problem.iteration_cost(), size));
+        }
+        self.lifetime = 0;
         let (kind, cost) = self.cheapest(problem, effort.direct)?;
         (self.kind, self.spent) = (
             if cost <= effort.direct {
@@ -154,9 +181,18 @@ impl System {
         );
         match (self.kind, &mut self.sparse) {
             (Kind::Dense, _) => {
-                let size = self.dense.prepare(problem, candidates)?;
-                let solves = (3.0 * (cost + problem.iteration_cost()) + 1e6) / cost::cholesky(size);
-                return Ok(solves.min(size as f64 + 20.0) as usize);
+                let (whole, step) = (
+                    self.survey
+                        .map_or(cost, |survey| survey.dense_cost(problem, problem.len())),
+                    problem.iteration_cost() + 2.0 * cost::cholesky(problem.len()),
+                );
+                if effort.may_lag && cost > NOTICEABLE.max(DEAR * step) {
+                    // By then the steps have cost about as much as a new matrix.
+                    self.lifetime = (1.3 * cost / step) as usize;
+                }
+                let takes_all = self.lifetime > 0 && whole < 1.5 * cost;
+                let size = self.dense.prepare(problem, candidates, takes_all)?;
+                return Ok(worthwhile_solves(cost + problem.iteration_cost(), size));
             }
             (Kind::Sparse, Some(sparse)) => {
                 if sparse.prepare(problem)? {
@@ -169,6 +205,36 @@ impl System {
         self.kind = Kind::Iterative;
         self.iterative(problem)?.prepare(problem, effort)?;
         Ok(3)
+    }
+
+    /// The smooth gradient at the point, if [`learn`](Self::learn) will have a use for it.
+    pub fn remember(&self, problem: &mut Problem<'_, '_>) -> Result<Option<Vec<f64>>> {
+        self.will_lag()
+            .then(|| problem.device.download(problem.merit.gradient))
+            .transpose()
+    }
+
+    /// Corrects the matrix by the way from the point, with that gradient, to the last evaluation.
+    pub fn learn(&mut self, problem: &mut Problem<'_, '_>, gradient: &[f64]) -> Result<()> {
+        let start = problem.device.download(problem.point.x)?;
+        let mut step = problem.device.download(problem.merit.x)?;
+        let mut change = problem.device.download(problem.merit.gradient)?;
+        for k in 0..step.len() {
+            (step[k], change[k]) = (step[k] - start[k], change[k] - gradient[k]);
+        }
+        if !self.dense.learn(&step, &change) {
+            self.expire();
+        }
+        Ok(())
+    }
+
+    pub fn will_lag(&self) -> bool {
+        self.lifetime > 0
+    }
+
+    /// Has the next step form its matrix anew.
+    pub fn expire(&mut self) {
+        self.lifetime = 0;
     }
 
     pub fn iterative(&mut self, problem: &mut Problem<'_, '_>) -> Result<&mut ConjugateGradients> {
@@ -207,7 +273,7 @@ impl System {
             };
             if *damping > 1e30 || problem.monitor.is_out_of_time() {
                 problem.device.copy(0.0, out);
-                self.kind = Kind::Iterative;
+                (self.kind, self.lifetime) = (Kind::Iterative, 0);
                 return Ok(());
             }
         }

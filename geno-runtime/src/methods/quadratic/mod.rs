@@ -11,7 +11,7 @@ use super::newton::{Effort, System};
 use crate::device::operands;
 use crate::error::Result;
 use crate::primal::Candidate;
-use crate::problem::{Context, Limits, NO_PENALTY, Prepared, Problem, Quantity, noise};
+use crate::problem::{Context, Ends, Limits, NO_PENALTY, Prepared, Problem, Quantity, noise};
 
 const EQUILIBRATIONS: usize = 8;
 
@@ -49,7 +49,9 @@ impl<'p, 'c> Lifted<'p, 'c> {
         let mut problem = Problem::new(
             context,
             prepared,
-            [&vec![f64::NEG_INFINITY; len], &vec![f64::INFINITY; len]],
+            [f64::NEG_INFINITY, f64::INFINITY]
+                .map(|end| Ends::uniform(end, len))
+                .each_ref(),
         )?;
         let [lower, upper, units, inverses] = problem.device.vectors(len)?;
         let own = limits.bounds.lower.len();
@@ -58,7 +60,8 @@ impl<'p, 'c> Lifted<'p, 'c> {
             (upper, problem.upper, &limits.bounds.upper),
         ] {
             problem.device.copy(whole, view);
-            problem.device.backend.write(view.segment(0, own), bounds);
+            let bounds = bounds.upload(problem.device)?;
+            problem.device.copy(bounds, view.segment(0, own));
         }
         let mut rows = Vec::new();
         for block in &quadratic.blocks {
@@ -81,6 +84,7 @@ impl<'p, 'c> Lifted<'p, 'c> {
                 scale,
             }
         }));
+        problem.scales.allocate(problem.device)?;
         problem.device.copy(0.0, problem.merit.x);
         problem.move_to(problem.merit.x)?;
         let mut lifted = Self {
@@ -182,6 +186,7 @@ impl<'p, 'c> Lifted<'p, 'c> {
             accuracy: 1e-8,
             least: 0.0,
             negligible: 0.0,
+            may_lag: false,
         };
         system.prepare(p, p.point.free, effort)?;
         if !system.is_direct() {

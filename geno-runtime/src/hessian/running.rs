@@ -1,0 +1,125 @@
+//! Gram matrices of a parameter under weights that change from one Newton step to the next.
+//!
+//! Only the rows whose weight has changed are read again: for a loss made of pieces, those that
+//! have changed pieces. Leaving every weight within a share of its value leaves the matrix within
+//! that share in every direction, so near the optimum a smooth loss needs few rows too.
+
+use faer::Mat;
+use geno_ir::Id;
+use geno_kernels::host::{self, Matrix};
+
+/// No more matrices than this are kept, as each holds a weight for every row.
+const MOST: usize = 4;
+/// Below this many rows, a matrix is as quickly made anew.
+const FEWEST_ROWS: usize = 2000;
+/// A matrix is made anew once its sums have held this many times what is left of them.
+const CANCELLATION: f64 = 100.0;
+
+/// The matrices of one solve.
+#[derive(Default)]
+pub(crate) struct RunningGrams {
+    grams: Vec<Running>,
+    /// The share by which a positive weight may be out of date.
+    pub slack: f64,
+}
+
+/// The product that a matrix comes from, and the position of its block in the Hessian.
+pub(super) type Key = (Id, usize);
+
+struct Running {
+    key: Key,
+    columns: Vec<usize>,
+    weights: Vec<f64>,
+    gram: Mat<f64>,
+    /// By column, the largest diagonal entry since the matrix was made.
+    peaks: Vec<f64>,
+}
+
+fn gram(matrix: &Matrix<'_>, weights: &[f64], columns: &[usize], threads: usize) -> Mat<f64> {
+    let mut gram = Mat::zeros(columns.len(), columns.len());
+    host::weighted_gram(gram.as_mut(), matrix, weights, columns, threads);
+    gram
+}
+
+impl RunningGrams {
+    /// `matrix' * diag(weights) * matrix` for these columns. A key stands for one matrix.
+    pub(super) fn select(
+        &mut self,
+        key: Option<Key>,
+        matrix: &Matrix<'_>,
+        weights: &[f64],
+        columns: &[usize],
+        threads: usize,
+    ) -> Mat<f64> {
+        let is_worth_keeping = weights.len() >= FEWEST_ROWS.max(4 * columns.len())
+            && weights.iter().all(|&weight| weight >= 0.0);
+        let Some(key) = key.filter(|_| is_worth_keeping) else {
+            return gram(matrix, weights, columns, threads);
+        };
+        let known = self.grams.iter_mut().find(|running| running.key == key);
+        if let Some(gram) =
+            known.and_then(|running| running.update(matrix, weights, columns, self.slack, threads))
+        {
+            return gram;
+        }
+        self.grams.retain(|running| running.key != key);
+        let gram = gram(matrix, weights, columns, threads);
+        if self.grams.len() < MOST {
+            self.grams.push(Running {
+                key,
+                columns: columns.to_vec(),
+                weights: weights.to_vec(),
+                peaks: gram.diagonal().column_vector().iter().copied().collect(),
+                gram: gram.clone(),
+            });
+        }
+        gram
+    }
+}
+
+impl Running {
+    /// The matrix for these weights and columns, unless it is better made anew.
+    fn update(
+        &mut self,
+        matrix: &Matrix<'_>,
+        weights: &[f64],
+        columns: &[usize],
+        slack: f64,
+        threads: usize,
+    ) -> Option<Mat<f64>> {
+        let places: Vec<usize> = columns
+            .iter()
+            .map(|column| self.columns.binary_search(column).ok())
+            .collect::<Option<_>>()?;
+        let change = |(&new, &old): (&f64, &f64)| {
+            if (new - old).abs() > slack * new {
+                new - old
+            } else {
+                0.0
+            }
+        };
+        let changes: Vec<f64> = weights.iter().zip(&self.weights).map(change).collect();
+        let work = |weights: &[f64], columns: usize| {
+            weights.iter().filter(|&&weight| weight != 0.0).count() as f64
+                * (columns as f64).powi(2)
+        };
+        if work(&changes, self.columns.len()) > 0.8 * work(weights, columns.len()) {
+            return None;
+        }
+        self.gram += gram(matrix, &changes, &self.columns, threads);
+        for ((old, &new), &change) in self.weights.iter_mut().zip(weights).zip(&changes) {
+            *old = if change == 0.0 { *old } else { new };
+        }
+        for (k, peak) in self.peaks.iter_mut().enumerate() {
+            *peak = peak.max(self.gram[(k, k)]);
+        }
+        let is_exact = places
+            .iter()
+            .all(|&k| self.peaks[k] <= CANCELLATION * self.gram[(k, k)]);
+        is_exact.then(|| {
+            Mat::from_fn(places.len(), places.len(), |i, j| {
+                self.gram[(places[i], places[j])]
+            })
+        })
+    }
+}

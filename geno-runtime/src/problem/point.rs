@@ -1,0 +1,215 @@
+//! The accepted iterate: its orthant, its free set and its stationarity.
+
+use geno_kernels::{Builder, Operand, Value, View};
+
+use super::optimality::{TINY, complementarity, worst};
+use super::{Merit, Problem};
+use crate::device::operands;
+use crate::error::Result;
+
+/// The accepted iterate.
+#[derive(Clone, Copy)]
+pub(crate) struct Point {
+    pub x: View,
+    /// The merit function's value.
+    pub value: f64,
+    /// The gradient within the orthant.
+    pub gradient: View,
+    /// 1 for an entry that a step may move freely, 0 for one that a bound holds (Eq. 1 of Laue,
+    /// Blacher and Giesen, "Optimization for classical machine learning problems on the GPU").
+    pub free: View,
+    /// The box for the next step: the bounds, cut down to the orthant.
+    pub lower: View,
+    pub upper: View,
+    /// The relative stationarity under the scales of the time.
+    pub error: f64,
+    /// What the entries that count as being at a bound would gain by getting there.
+    pub bound_gap: f64,
+    /// The largest entry, as a multiple of its reach.
+    pub extent: f64,
+    /// The number of entries that are free, and of those that are strictly inside the box.
+    pub free_count: usize,
+    pub interior_count: usize,
+}
+
+impl Point {
+    /// A point with no memory of its own yet: it looks into the evaluation.
+    pub(super) fn new(merit: &Merit, lower: View, upper: View) -> Self {
+        Self {
+            x: merit.x,
+            value: f64::NAN,
+            gradient: merit.gradient,
+            free: merit.orthant,
+            lower,
+            upper,
+            error: f64::INFINITY,
+            bound_gap: 0.0,
+            extent: 0.0,
+            free_count: merit.layout.len,
+            interior_count: merit.layout.len,
+        }
+    }
+}
+
+impl Problem<'_, '_> {
+    /// Makes the last evaluation, which gave `value`, the point, and measures its stationarity.
+    /// Returns what [`Quantity::Progress`](super::Quantity::Progress) has left in its slots.
+    pub fn accept(&mut self, value: f64) -> Result<[f64; 2]> {
+        let point = &mut self.point;
+        if point.x == self.merit.x {
+            [
+                point.x,
+                point.gradient,
+                point.free,
+                point.lower,
+                point.upper,
+            ] = self.device.vectors(self.merit.layout.len)?;
+        }
+        let (inputs, [error, gap, free, interior, extent]) = (self.inputs(), self.totals());
+        let Point {
+            x,
+            gradient,
+            free: mask,
+            lower,
+            upper,
+            ..
+        } = self.point;
+        let outputs = [
+            error,
+            gap,
+            free,
+            interior,
+            extent,
+            x,
+            gradient,
+            mask,
+            lower,
+            upper,
+            self.merit.orthant,
+        ];
+        if self.merit.kink.is_some() || self.singular != 0.0.into() {
+            self.device.map(inputs, outputs, |k, inputs| {
+                assess(k, inputs, true).into_iter().for_each(|v| k.store(v))
+            });
+        } else {
+            self.device.map(inputs, outputs, |k, inputs| {
+                assess(k, inputs, false)
+                    .into_iter()
+                    .for_each(|v| k.store(v))
+            });
+        }
+        self.note(value)
+    }
+
+    /// As [`accept`](Self::accept) for a first evaluation, but enough only to measure the point
+    /// and to finish there.
+    pub(super) fn inspect(&mut self, value: f64) -> Result<()> {
+        if self.merit.kink.is_some() {
+            // The evaluation does not hold the whole gradient.
+            return self.accept(value).map(drop);
+        }
+        self.device.map(self.inputs(), self.totals(), |k, inputs| {
+            _ = assess(k, inputs, true)
+        });
+        self.note(value).map(drop)
+    }
+
+    fn inputs(&self) -> [Operand; 11] {
+        let (merit, scales) = (&*self.merit, &self.scales);
+        operands![
+            merit.x,
+            merit.gradient,
+            self.kink(),
+            self.lower,
+            self.upper,
+            self.singular,
+            scales.gradient,
+            scales.curvature,
+            scales.floor,
+            scales.metric,
+            scales.reach
+        ]
+    }
+
+    fn totals(&self) -> [View; 5] {
+        [0, 1, 4, 5, 6].map(|slot| self.device.slot(slot))
+    }
+
+    fn note(&mut self, value: f64) -> Result<[f64; 2]> {
+        let [
+            error,
+            bound_gap,
+            objective,
+            violation,
+            free,
+            interior,
+            extent,
+        ] = self.device.slots()?;
+        self.point = Point {
+            value,
+            error: if value.is_nan() {
+                value
+            } else {
+                worst([error])
+            },
+            bound_gap,
+            extent,
+            free_count: free as usize,
+            interior_count: interior as usize,
+            ..self.point
+        };
+        Ok([objective, violation])
+    }
+}
+
+/// Declares the totals, and returns an entry of each of the point's vectors and of the orthant.
+/// Unless an entry may stop at zero, there are no orthants to tell apart.
+fn assess<'k>(k: &'k Builder, inputs: [Value<'k>; 11], has_orthants: bool) -> [Value<'k>; 6] {
+    let [
+        x,
+        smooth,
+        kink,
+        mut lower,
+        mut upper,
+        singular,
+        terms,
+        curvature,
+        floor,
+        metric,
+        reach,
+    ] = inputs;
+    let (mut orthant, mut gradient) = (k.constant(1.0), smooth);
+    if has_orthants {
+        // At zero, an entry with a kink takes the side on which the merit falls faster.
+        let rightward = upper.gt(0.0).select(-(smooth + kink), f64::NEG_INFINITY);
+        let leftward = lower.lt(0.0).select(smooth - kink, f64::NEG_INFINITY);
+        let is_left = x.lt(0.0) + x.le(0.0) * leftward.gt(rightward);
+        let stops_at_zero = kink.abs() + singular;
+        orthant = is_left.select(-1.0, 1.0);
+        gradient = smooth + orthant * kink;
+        lower = is_left.select(lower, stops_at_zero.select(lower.max(0.0), lower));
+        upper = is_left.select(stops_at_zero.select(upper.min(0.0), upper), upper);
+    }
+    let gradient = gradient.clamp(-1e150, 1e150);
+    let room = gradient.gt(0.0).select(x - lower, upper - x);
+    let relative_gradient = gradient.abs() / (terms + curvature * x.abs() + TINY);
+    let relative_room = room / (x.abs() + floor + TINY);
+    // An entry that a small part of its own Newton step would take to the bound is held.
+    let is_free = (room * (metric + TINY)).ge(1e-4 * gradient.abs()) * lower.lt(upper);
+    k.max(complementarity(relative_gradient, relative_room));
+    k.sum(
+        relative_room
+            .lt(relative_gradient.min(1e-2))
+            .select(gradient.abs() * room, 0.0),
+    );
+    k.sum(is_free);
+    k.sum(lower.lt(x) * x.lt(upper));
+    k.max(x.abs() / reach);
+    if has_orthants {
+        // A singular entry goes at most 99% of the way to zero in one step.
+        let nearest = (0.01 * x.abs()).max(x.abs().min(1e-100));
+        lower = (singular * x.gt(0.0)).select(lower.max(nearest), lower);
+        upper = (singular * x.lt(0.0)).select(upper.min(-nearest), upper);
+    }
+    [x, gradient, is_free, lower, upper, orthant]
+}

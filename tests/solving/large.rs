@@ -1,0 +1,133 @@
+//! The shortcuts that only large data takes: columns left out, Hessians kept, a matrix copied.
+
+use geno::faer::{Col, Mat};
+use geno::{Method, Options, geno};
+use geno_support::Random;
+
+use crate::{GENERAL, assert_near, entries, times, transposed_times, with};
+
+#[test]
+fn a_lasso_whose_late_entries_are_not_screened_away() {
+    geno! {
+        struct Lasso;
+        parameters Matrix A Vector b, c
+        variables Vector x
+        min norm2(A*x - b)^2/2 + c.T*x + 30*norm1(x)
+        st x <= 1
+    }
+    // Neighbouring columns nearly cancel, so many entries are needed only once others have moved.
+    let (mut random, rows, cols) = (Random::new(30), 1200, 900);
+    let own = random.normal_matrix(rows, cols, 1.0);
+    let a = Mat::from_fn(rows, cols, |i, j| {
+        own[(i, j)] + 0.9 * own[(i, (j + 1) % cols)]
+    });
+    let x = Col::from_fn(cols, |j| {
+        [1.0, -0.6, 0.0, 0.01].get(j % 20).copied().unwrap_or(0.0)
+    });
+    let b = times(&a, &x) + random.normal_vector(rows, 1.0);
+    // This slope makes x optimal.
+    let pull = transposed_times(&a, &(&b - times(&a, &x)));
+    let c = Col::from_fn(cols, |j| {
+        pull[j]
+            - match x[j] {
+                0.0 => 59.0 * (random.uniform() - 0.5),
+                1.0 => 130.0,
+                entry => 30.0 * entry.signum(),
+            }
+    });
+    for method in GENERAL {
+        let fit = Lasso::new(&a, &b, &c)
+            .unwrap()
+            .solve_with(&with(method))
+            .unwrap();
+        assert_near(fit.x.iter(), &entries(&x), 1e-5);
+        assert!(
+            (0..cols).all(|j| (fit.x[j] == 0.0) == (x[j] == 0.0)),
+            "{method}"
+        );
+    }
+}
+
+#[test]
+fn a_constrained_poisson_fit_on_a_hessian_that_is_kept() {
+    geno! {
+        struct Poisson;
+        parameters Matrix X Vector y, a, c Scalar t
+        variables Vector w
+        min sum(exp(X*w) - y .* (X*w)) + c.T*w
+        st level: a.T*(X*w) == t
+    }
+    let (mut random, rows, cols) = (Random::new(31), 6000, 80);
+    let x = random.normal_matrix(rows, cols, 1.0);
+    let (w, a) = (
+        random.normal_vector(cols, 0.15),
+        random.normal_vector(rows, 1.0),
+    );
+    let scores = times(&x, &w);
+    let y = Col::from_fn(rows, |i| (2.0 * random.uniform() * scores[i].exp()).round());
+    // This slope makes w optimal, with the multiplier 3.
+    let c = transposed_times(
+        &x,
+        &Col::from_fn(rows, |i| y[i] - scores[i].exp() - 3.0 * a[i]),
+    );
+    let level = (0..rows).map(|i| a[i] * scores[i]).sum();
+    for tolerance in [1e-6, 1e-10] {
+        let mut solver = Poisson::new(&x, &y, &a, &c, level).unwrap();
+        let options = with(Method::Newton).tolerance(tolerance);
+        let fit = solver.solve_with(&options).unwrap();
+        assert_near(fit.w.iter(), &entries(&w), 10.0 * tolerance);
+        assert_near(&[fit.dual_level()], &[3.0], 100.0 * tolerance);
+        assert!(solver.solve_with(&options).unwrap().w == fit.w);
+    }
+}
+
+#[test]
+fn a_squared_hinge_whose_rows_change_pieces() {
+    geno! {
+        struct Margins;
+        parameters Matrix X Vector c
+        variables Vector w
+        min sum(relu(1 - X*w).^2)/2 + c.T*w
+    }
+    let mut random = Random::new(32);
+    let (x, w) = (
+        random.normal_matrix(5000, 40, 1.0),
+        random.normal_vector(40, 0.5),
+    );
+    let c = transposed_times(&x, &times(&x, &w).map(|score| (1.0 - score).max(0.0)));
+    let fit = Margins::new(&x, &c)
+        .unwrap()
+        .solve_with(&with(Method::Newton).tolerance(1e-10))
+        .unwrap();
+    assert_near(fit.w.iter(), &entries(&w), 1e-9);
+}
+
+#[test]
+fn a_wide_matrix_gives_the_same_bits_in_every_solve() {
+    geno! {
+        struct Ridge;
+        parameters Matrix A Vector b
+        variables Vector x
+        min sum(softplus(A*x - b)) + norm2(x)^2
+    }
+    // After some evaluations the solver reads a copy by rows, which rounds differently.
+    let (mut random, rows, cols) = (Random::new(33), 700, 6100);
+    let (a, b) = (
+        random.uniform_matrix(rows, cols),
+        random.normal_vector(rows, 1.0),
+    );
+    let mut solver = Ridge::new(&a, &b).unwrap();
+    let x = random.normal_vector(cols, 0.01);
+    let slopes = (times(&a, &x) - &b).map(|score| 1.0 / (1.0 + (-score).exp()));
+    let gradient = transposed_times(&a, &slopes) + 2.0 * &x;
+    let options = Options::new().method(Method::LbfgsB).max_iterations(25);
+    let first = solver.run(&options).unwrap();
+    for _ in 0..25 {
+        assert_near(
+            solver.gradient(&x).unwrap().x.iter(),
+            &entries(&gradient),
+            1e-12,
+        );
+    }
+    assert!(solver.run(&options).unwrap().x == first.x);
+}
