@@ -136,10 +136,10 @@ class Bench:
         """All 50 objectives must be within the rule's accuracy."""
         return report.details({"lasso-path": self.contest("lasso-path")})
 
-    def measure(self, command: list[str], threads: int, repeats: int) -> list[Answer]:
-        """Solves at the default tolerance, or until the time limit, in a fresh process."""
+    def measure(self, command: list[str], threads: list[int]) -> list[Answer]:
+        """One solve for each thread count, at the default tolerance, in a fresh process."""
         with closing(GenoWorker(command, self.scratch)) as worker:
-            answers = [worker.solve(DEFAULT_TOLERANCE, threads, 3 * CUT) for _ in range(repeats)]
+            answers = [worker.solve(DEFAULT_TOLERANCE, count, 3 * CUT) for count in threads]
         if None in answers:
             sys.exit(f"{' '.join(command)} ignored its time limit")
         return [answer for answer in answers if answer]
@@ -158,7 +158,7 @@ class Bench:
         for instance, title, full, power, words in cases:
             for share, label in ((1, title), (0.1, "a tenth")) if self.is_picked(instance) else ():
                 command = self.geno_on(instance, *words, size=full * share ** (1 / power))
-                answers = self.measure(command, 2, self.arguments.repeats)
+                answers = self.measure(command, [2] * self.arguments.repeats)
                 seconds, first = min(answer.seconds for answer in answers), answers[0].details
                 megabytes = (figure(first[key] / 1e6) for key in ("data_bytes", "extra_bytes"))
                 each = figure(1e3 * seconds / max(1, first["iterations"]))
@@ -169,10 +169,11 @@ class Bench:
 
     def threads(self) -> str:
         def compare(instance: str, size: float) -> list[str]:
-            command, repeats = self.geno_on(instance, size=size), self.arguments.repeats
-            runs = [self.measure(command, threads, repeats) for threads in (1, 2)]
-            one, two = (min(answer.seconds for answer in answers) for answers in runs)
-            failures = {answers[0].details["status"] for answers in runs} - {"Optimal"}
+            # The counts take turns, so that a busy spell of the machine slows both.
+            repeats = self.arguments.repeats * (1 if size == 1 else 20)
+            answers = self.measure(self.geno_on(instance, size=size), [1, 2] * repeats)
+            one, two = (min(answer.seconds for answer in answers[k::2]) for k in (0, 1))
+            failures = {answer.details["status"] for answer in answers} - {"Optimal"}
             return [figure(one), figure(two), ", ".join(failures) or f"{one / two:.2f}"]
 
         picked = filter(self.is_picked, checker.SUITE)
