@@ -2,6 +2,7 @@
 
 mod columns;
 mod dense;
+mod fill;
 mod gram;
 mod piece;
 mod running;

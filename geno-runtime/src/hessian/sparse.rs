@@ -4,7 +4,9 @@ use geno_ir::Id;
 use geno_kernels::host::{Csr, Matrix};
 
 use super::Hessian;
+use super::fill::dense_core;
 use super::piece::{Piece, diagonal, product};
+use crate::cost;
 
 /// The Hessian `direct + rows' diag(weights) rows`.
 pub(crate) struct SparseHessian {
@@ -49,6 +51,18 @@ impl Hessian<'_> {
                 None => piece.scale.len(),
             });
         self.len + entries.sum::<usize>() + (self.cost / 60.0) as usize
+    }
+
+    /// A low guess at the cost of factoring the sparse form; see [`cost`].
+    pub fn fill_cost(&self) -> f64 {
+        let mut matrices: Vec<&Csr> = (self.pieces())
+            .filter_map(|piece| match piece.base.matrix.as_deref()? {
+                Matrix::Sparse(matrix) => Some(&**matrix),
+                Matrix::Dense(_) => None,
+            })
+            .collect();
+        matrices.dedup_by(|a, b| std::ptr::eq(*a, *b));
+        cost::cholesky(matrices.into_iter().map(dense_core).max().unwrap_or(0))
     }
 
     /// The sparse form without the penalties, and the Jacobians of some penalised nodes, given with

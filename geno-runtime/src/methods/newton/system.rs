@@ -63,8 +63,8 @@ enum Kind {
 struct Survey {
     /// None if the dense Hessian takes a product for each column.
     dense: Option<DenseCost>,
-    /// The entries of a sparse form that has not been tried yet.
-    sparse_entries: Option<usize>,
+    /// The least that a sparse form would cost, until it has been tried.
+    sparse: Option<f64>,
 }
 
 impl Survey {
@@ -130,21 +130,21 @@ impl System {
             None => match problem.hessian()? {
                 Some(hessian) => Survey {
                     dense: Some(hessian.dense_cost()),
-                    sparse_entries: Some(hessian.entries()),
+                    sparse: Some(cost::sparse_assembly(hessian.entries())),
                 },
                 None => Survey {
                     dense: None,
-                    sparse_entries: None,
+                    sparse: None,
                 },
             },
         };
         let dense = survey.dense_cost(problem, DenseSystem::size(&problem.point));
-        if survey
-            .sparse_entries
-            .take_if(|entries| cost::sparse_assembly(*entries) < dense.min(budget))
-            .is_some()
-        {
-            self.sparse = SparseSystem::new(problem)?;
+        let limit = dense.min(budget);
+        if survey.sparse.is_some_and(|least| least < limit) {
+            survey.sparse = problem.hessian()?.map(|hessian| hessian.fill_cost());
+            if survey.sparse.take_if(|least| *least < limit).is_some() {
+                self.sparse = SparseSystem::new(problem)?;
+            }
         }
         self.survey = Some(survey);
         Ok(match &self.sparse {
