@@ -7,6 +7,7 @@ use faer::linalg::triangular_solve::{
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut, MatRef, Par};
 
+use super::for_each_column;
 use super::triangle::{add_to_trapezoid, trapezoids};
 use super::workspace::Workspace;
 use crate::cpu::team::Split;
@@ -38,15 +39,25 @@ impl Cholesky {
     pub fn factor(&mut self, matrix: MatRef<'_, f64>, threads: usize) -> bool {
         let n = matrix.nrows();
         assert_eq!(n, matrix.ncols(), "only a square matrix can be factored");
-        self.lower.resize_with(n, n, |_, _| 0.0);
-        for col in 0..n {
-            let to = self.lower.col_as_slice_mut(col);
-            to[..col].fill(0.0);
-            to[col..]
-                .iter_mut()
-                .zip(matrix.col(col).subrows(col, n - col).iter())
+        self.factor_with(n, threads, |col, to| {
+            let from = matrix.col(col).subrows(col, n - col);
+            to.iter_mut()
+                .zip(from.iter())
                 .for_each(|(to, from)| *to = *from);
-        }
+        })
+    }
+
+    /// The same for a matrix of size `n` whose columns `fill` writes from the diagonal down.
+    pub fn factor_with(
+        &mut self,
+        n: usize,
+        threads: usize,
+        fill: impl Fn(usize, &mut [f64]) + Sync,
+    ) -> bool {
+        self.lower.resize_with(n, n, |_, _| 0.0);
+        for_each_column(&mut self.lower, threads, |col, to| {
+            fill(col, &mut to[col..])
+        });
         let definite = factor_in_place(self.lower.as_mut(), threads, &mut self.workspace);
         self.failed = !definite || (0..n).any(|i| !self.lower[(i, i)].is_finite());
         !self.failed

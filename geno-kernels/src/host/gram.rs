@@ -63,7 +63,7 @@ pub fn weighted_gram(
         out = out.transpose_mut();
     }
     let split = Split::new(threads, work);
-    if k <= LARGEST_COPY || out.row_stride() != 1 {
+    if k <= LARGEST_COPY.min(rows.len() / 4).max(64) || out.row_stride() != 1 {
         // Each chunk of rows sums into a triangle of its own.
         let split =
             split.at_most((work / (256 * k * k)).max(split.threads.min(work / (32 * k * k))));

@@ -16,7 +16,8 @@ mod workspace;
 
 use std::sync::Arc;
 
-use faer::{MatMut, MatRef, Par};
+use faer::reborrow::ReborrowMut;
+use faer::{Mat, MatMut, MatRef, Par};
 
 pub use cholesky::Cholesky;
 pub use csr::Csr;
@@ -32,6 +33,7 @@ pub use vector::{add_weighted, dot, for_each_in_parallel, gram_rows};
 
 use crate::cpu::product;
 use crate::cpu::scratch::Scratch;
+use crate::cpu::team::Split;
 
 /// A caller's matrix.
 #[derive(Clone, Debug)]
@@ -60,6 +62,27 @@ pub fn multiply(
     threads: usize,
 ) {
     product::multiply(out, true, left, right, threads, &mut Scratch::default());
+}
+
+/// Calls `task` on each column of a matrix with its position. The task visits each entry once.
+pub fn for_each_column(
+    matrix: &mut Mat<f64>,
+    threads: usize,
+    task: impl Fn(usize, &mut [f64]) + Sync,
+) {
+    let (rows, cols) = matrix.shape();
+    let split = Split::new(threads, 6 * rows * cols);
+    let size = cols.div_ceil(split.chunks).max(1);
+    let mut columns: Vec<_> = matrix.col_iter_mut().collect();
+    split.run_on(&mut columns, size, |chunk, _, columns| {
+        for (col, column) in (chunk * size..).zip(columns) {
+            let column = column
+                .rb_mut()
+                .try_as_col_major_mut()
+                .expect("a `Mat` is stored by columns");
+            task(col, column.as_slice_mut());
+        }
+    });
 }
 
 /// The threads for one of faer's factorizations, whose hand-off pays only for long ones.

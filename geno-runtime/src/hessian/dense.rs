@@ -128,6 +128,7 @@ struct Block<'p, 'b, 'h> {
     b: &'p Chosen<'b, 'h>,
     /// Whether its transpose counts too.
     is_mirrored: bool,
+    threads: usize,
 }
 
 impl Block<'_, '_, '_> {
@@ -140,17 +141,33 @@ impl Block<'_, '_, '_> {
         }
     }
 
-    fn add_all(&mut self, entry: impl Fn(usize, usize) -> f64) {
-        let (a, b) = (self.a, self.b);
-        for (j, across) in b.scales.iter().enumerate() {
-            if self.is_mirrored {
-                (0..a.scales.len()).for_each(|i| self.add(i, j, entry(i, j)));
-                continue;
+    fn add_all(&mut self, entry: impl Fn(usize, usize) -> f64 + Sync) {
+        let (a, b) = (
+            (self.a.first, &self.a.scales[..]),
+            (self.b.first, &self.b.scales[..]),
+        );
+        let (is_mirrored, threads) = (self.is_mirrored, self.threads);
+        host::for_each_column(self.hessian, threads, |col, column| {
+            add_column(column, col, a, b, &entry);
+            if is_mirrored {
+                add_column(column, col, b, a, |j, i| entry(i, j));
             }
-            let column = &mut self.hessian.col_as_slice_mut(b.first + j)[a.first..];
-            for (i, (sum, down)) in column.iter_mut().zip(&a.scales).enumerate() {
-                *sum += entry(i, j) * down * across;
-            }
+        });
+    }
+}
+
+/// Adds to one column of the Hessian its part of a block. The block's rows and columns are given as
+/// the first one and the scale of each.
+fn add_column(
+    column: &mut [f64],
+    col: usize,
+    (top, down): (usize, &[f64]),
+    (left, across): (usize, &[f64]),
+    entry: impl Fn(usize, usize) -> f64,
+) {
+    if let Some(j) = col.checked_sub(left).filter(|&j| j < across.len()) {
+        for (i, (sum, scale)) in column[top..].iter_mut().zip(down).enumerate() {
+            *sum += entry(i, j) * scale * across[j];
         }
     }
 }
@@ -231,6 +248,7 @@ impl<'h> Hessian<'h> {
                 a: &a,
                 b: &b,
                 is_mirrored: !std::ptr::eq(left, right),
+                threads: self.threads,
             };
             match (&a.base.matrix, middle) {
                 (Some(matrix), Middle::Diagonal(weights)) if a.base.shares_matrix(b.base) => {
@@ -255,20 +273,6 @@ impl<'h> Hessian<'h> {
         let mut union = [&a.columns[..], &b.columns].concat();
         union.sort_unstable();
         union.dedup();
-        let is_even = weights.iter().all(|&weight| weight == weights[0]);
-        let gram = match (a.dense(), a.base.origin) {
-            (Some(matrix), Some(origin)) if is_even => {
-                let mut grams = self.grams.borrow_mut();
-                grams
-                    .entry(origin)
-                    .or_default()
-                    .select(matrix, &union, weights[0], self.threads)
-            }
-            (_, origin) => {
-                let key = origin.map(|origin| (origin, position));
-                running.select(key, matrix, weights, &union, self.threads)
-            }
-        };
         let [rows, cols] = [a, b].map(|side| {
             let places = side
                 .columns
@@ -276,16 +280,31 @@ impl<'h> Hessian<'h> {
                 .map(|j| union.partition_point(|k| k < j));
             places.collect::<Vec<_>>()
         });
-        block.add_all(|i, j| gram[(rows[i], cols[j])]);
+        match (a.dense(), a.base.origin) {
+            (Some(matrix), Some(origin)) if weights.iter().all(|&weight| weight == weights[0]) => {
+                let mut grams = self.grams.borrow_mut();
+                let entry = grams
+                    .entry(origin)
+                    .or_default()
+                    .select(matrix, &union, self.threads);
+                block.add_all(|i, j| weights[0] * entry(rows[i], cols[j]));
+            }
+            (_, origin) => {
+                let key = origin.map(|origin| (origin, position));
+                let gram = running.select(key, matrix, weights, &union, self.threads);
+                block.add_all(|i, j| gram[(rows[i], cols[j])]);
+            }
+        }
     }
 
     /// Adds the block `a' * middle * b`.
     fn add_product(&self, block: &mut Block<'_, '_, 'h>, middle: &Csr) -> Option<()> {
         let (a, b) = (block.a, block.b);
         let (rows, cols) = (a.columns.len(), b.columns.len());
+        let columns = &b.columns;
         let times = |left: &Csr, right: MatRef<'_, f64>, i: usize, j: usize| -> f64 {
             left.row(i)
-                .map(|(k, value)| value * right[(k, b.columns[j])])
+                .map(|(k, value)| value * right[(k, columns[j])])
                 .sum()
         };
         match (a.dense(), b.dense()) {

@@ -5,7 +5,7 @@
 
 use std::collections::HashMap;
 
-use faer::{Mat, MatRef};
+use faer::MatRef;
 use geno_kernels::host;
 
 #[derive(Default)]
@@ -19,14 +19,14 @@ pub(super) struct Gram {
 }
 
 impl Gram {
-    /// `weight * matrix' * matrix` for these columns. The matrix is the same in every call.
+    /// The entries of `matrix' * matrix` for these columns, by their positions among them. The
+    /// matrix is the same in every call.
     pub fn select(
         &mut self,
         matrix: MatRef<'_, f64>,
         columns: &[usize],
-        weight: f64,
         threads: usize,
-    ) -> Mat<f64> {
+    ) -> impl Fn(usize, usize) -> f64 + Sync + use<'_> {
         // Columns that are no longer wanted make each new one dearer.
         if self.columns.len() > 2 * columns.len() + 500 {
             *self = Self::default();
@@ -63,8 +63,6 @@ impl Gram {
         };
         self.lower.extend(host::gram_rows(&slices, known, threads));
         let slots: Vec<usize> = columns.iter().map(|column| self.slots[column]).collect();
-        Mat::from_fn(slots.len(), slots.len(), |i, j| {
-            weight * self.lower[slots[i].max(slots[j])][slots[i].min(slots[j])]
-        })
+        move |i, j| self.lower[slots[i].max(slots[j])][slots[i].min(slots[j])]
     }
 }

@@ -172,7 +172,7 @@ impl<'h> Piece<'h> {
         let mut left: Vec<f64> = self.scale.iter().zip(weights).map(|(a, b)| a * b).collect();
         let through = |matrix: &Csr, vector: &[f64]| {
             let mut image = vec![0.0; matrix.cols()];
-            matrix.apply_transpose(vector, &mut image);
+            matrix.apply_transpose(vector, &mut image, threads);
             image
         };
         if let Some(pattern) = &self.pattern {

@@ -28,11 +28,11 @@ pub(in crate::cpu) struct Sparse {
 
 impl Sparse {
     pub fn new(csr: Arc<Csr>) -> Self {
-        let common = csr
-            .values()
-            .first()
-            .copied()
-            .filter(|first| csr.values().iter().all(|value| value == first));
+        let common = csr.values().first().copied().filter(|first| {
+            // Within a run there is no early exit, so it is vectorised.
+            let is_same = |run: &[f64]| run.iter().fold(true, |all, value| all & (value == first));
+            csr.values().chunks(1024).all(is_same)
+        });
         Self { csr, common }
     }
 

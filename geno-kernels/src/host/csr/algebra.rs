@@ -2,6 +2,8 @@
 
 use super::Csr;
 use crate::cpu::product::sparse::{gather, scatter};
+use crate::cpu::scratch::Scratch;
+use crate::cpu::team::Split;
 
 impl Csr {
     /// `self * right`.
@@ -71,8 +73,13 @@ impl Csr {
     }
 
     /// `out = self' * x`.
-    pub fn apply_transpose(&self, x: &[f64], out: &mut [f64]) {
-        out.fill(0.0);
-        scatter(self, 0..self.rows(), |value| value, 1.0, x, out);
+    pub fn apply_transpose(&self, x: &[f64], out: &mut [f64], threads: usize) {
+        assert_eq!(x.len(), self.rows(), "shapes of a product");
+        let per_column = self.values.len() / self.cols.max(1);
+        let split = Split::new(threads, 4 * self.values.len()).at_most(per_column / 64);
+        Scratch::default().sum(split, out, |chunk, part| {
+            let rows = split.range(chunk, self.rows(), 1);
+            scatter(self, rows.clone(), |value| value, 1.0, &x[rows], part);
+        });
     }
 }

@@ -101,7 +101,7 @@ fn algebra_matches_dense_algebra() {
 
         let (mut ax, mut ay) = (Mat::full(rows, 1, f64::NAN), Mat::full(depth, 1, f64::NAN));
         csr.apply(x.col_as_slice(0), ax.col_as_slice_mut(0));
-        csr.apply_transpose(y.col_as_slice(0), ay.col_as_slice_mut(0));
+        csr.apply_transpose(y.col_as_slice(0), ay.col_as_slice_mut(0), 2);
         assert_close(&ax, &times(a.as_ref(), x.as_ref()), depth, "apply");
         assert_close(
             &ay,

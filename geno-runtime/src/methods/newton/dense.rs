@@ -91,15 +91,16 @@ impl DenseSystem {
             .map(|&k| 1.0 / metric[k].sqrt())
             .collect();
         for matrix in self.fallback.iter_mut().chain([&mut self.hessian]) {
-            for (j, unit) in self.units.iter().enumerate() {
-                for (entry, other) in matrix.col_as_slice_mut(j).iter_mut().zip(&self.units) {
+            host::for_each_column(matrix, problem.device.threads, |j, column| {
+                let unit = self.units[j];
+                for (entry, other) in column.iter_mut().zip(&self.units) {
                     *entry = if entry.is_finite() {
                         *entry * unit * other
                     } else {
                         0.0
                     };
                 }
-            }
+            });
         }
         Ok(size)
     }
@@ -192,18 +193,14 @@ impl DenseSystem {
     }
 
     fn factor_chosen(&mut self, damping: f64, threads: usize) -> bool {
-        let mut matrix = Mat::zeros(self.chosen.len(), self.chosen.len());
-        for (j, &column) in self.chosen.iter().enumerate() {
-            let (from, to) = (
-                self.hessian.col_as_slice(column),
-                &mut matrix.col_as_slice_mut(j)[j..],
-            );
+        let (hessian, chosen) = (&self.hessian, &self.chosen);
+        self.cholesky.factor_with(chosen.len(), threads, |j, to| {
+            let from = hessian.col_as_slice(chosen[j]);
             to.iter_mut()
-                .zip(&self.chosen[j..])
+                .zip(&chosen[j..])
                 .for_each(|(entry, &i)| *entry = from[i]);
             to[0] += damping;
-        }
-        self.cholesky.factor(matrix.as_ref(), threads)
+        })
     }
 
     /// Solves in place, with zeros off the face.

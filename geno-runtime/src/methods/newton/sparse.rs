@@ -94,7 +94,7 @@ impl SparseSystem {
             .iter_mut()
             .zip(weights)
             .for_each(|(entry, weight)| *entry *= weight);
-        rows.apply_transpose(&inner, &mut gram);
+        rows.apply_transpose(&inner, &mut gram, 1);
         (0..vector.len()).for_each(|k| image[k] += gram[k] + damping * self.metric[k] * vector[k]);
         image
     }

@@ -46,7 +46,8 @@ impl Interior {
             .for_each(|(k, sign)| multipliers[first + k] = sign * values[first + k]);
         let (mut bend, mut pull) = (vec![0.0; len], vec![0.0; len]);
         self.direct.apply(&self.x, &mut bend);
-        self.rows.apply_transpose(&multipliers[len..], &mut pull);
+        self.rows
+            .apply_transpose(&multipliers[len..], &mut pull, self.threads);
         let gradient: Vec<f64> = (0..len)
             .map(|k| bend[k] + self.slope[k] + pull[k] + multipliers[k])
             .collect();
