@@ -166,8 +166,7 @@ impl Graph {
                 && self.shape(c) == self.shape(image)
                 && !self.is(c, 1.0)
             {
-                let transposed = self.transpose(matrix);
-                let folded = self.product(transposed, c);
+                let folded = self.column_products(matrix, c);
                 let total = self.dot(folded, w);
                 return self.with_factor(factor, total);
             }
@@ -188,6 +187,20 @@ impl Graph {
         let terms = self.mul(a, b);
         let total = self.sum(terms);
         self.with_factor(factor, total)
+    }
+
+    /// `matrix' * c`, with zeros where the terms cancel to rounding. Such noise would count as a
+    /// true constraint, since nothing else tells the size of its terms.
+    fn column_products(&mut self, matrix: Id, c: Id) -> Id {
+        let transposed = self.transpose(matrix);
+        let products = self.product(transposed, c);
+        let (squares, weights) = (self.square(transposed), self.square(c));
+        let terms = self.product(squares, weights);
+        let (ceiling, zero) = (self.number(f64::MAX), self.number(0.0));
+        let terms = self.binary(Binary::Min, terms, ceiling);
+        let (noise, size) = (self.scale(1e-24, terms), self.square(products));
+        let cancels = self.binary(Binary::Less, size, noise);
+        self.select(cancels, zero, products)
     }
 
     /// The sum of each row, as a column.

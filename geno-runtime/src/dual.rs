@@ -11,6 +11,8 @@ use crate::problem::{Context, Ends, Prepared, Problem};
 /// Below this many unknowns the primal is cheap enough, and more robust.
 const SMALL: usize = 500;
 const COOLING: f64 = 4.0;
+/// The relative violation up to which an unfinished point is a good start for the primal.
+const NEAR: f64 = 1e-2;
 
 /// The finish, if the dual leads to one. A point that is only near goes to the primal's fallback.
 pub(crate) fn solve(
@@ -99,10 +101,11 @@ pub(crate) fn solve(
         if let Some(finish) = primal.verify(problem.context(), &candidate)? {
             return Ok(Some(finish));
         }
-        primal.fallback = Some(candidate);
-        if !has_converged {
-            break;
+        // Where the dual runs off, as when the constraints cannot hold, so does its point.
+        if has_converged || problem.point.error <= NEAR || problem.monitor.stop().is_some() {
+            primal.fallback = Some(candidate);
         }
+        if !has_converged { break; }
     }
     Ok(None)
 }

@@ -91,18 +91,29 @@ impl Primal<'_> {
     }
 
     /// Runs the augmented Lagrangian from a candidate, or else from the start.
-    pub fn solve(&mut self, context: Context<'_, '_>, from: Option<&Candidate>) -> Result<Finish> {
+    pub fn solve(&mut self, mut context: Context<'_, '_>, from: Option<&Candidate>) -> Result<Finish> {
         let (program, limits) = (self.program, self.limits);
-        self.with_problem(context, |problem, start| {
-            if !from.map_or(Ok(false), |found| {
-                problem.adopt(&found.x, &found.multipliers)
-            })? {
+        let (finish, has_collapsed) = self.with_problem(context.reborrow(), |problem, start| {
+            if !from.map_or(Ok(false), |found| problem.adopt(&found.x, &found.multipliers))? {
                 problem.set_multipliers(&start.multipliers);
                 problem.begin(&program.model, &start.variables, limits.bounds.ends())?;
             }
-            problem.calibrate()?;
-            let ending = methods::solve(problem)?;
-            finish(problem, program, limits, ending)
+            let was_away = problem.device.largest(problem.point.x)? > 0.0;
+            let finish = descend(problem, program, limits)?;
+            Ok((finish, was_away && problem.scales.is_zero))
+        })?;
+        if !(has_collapsed && finish.status == Status::Optimal) {
+            return Ok(finish);
+        }
+        // The test has let the point pass for zero, but only a huge start may have made it seem so.
+        // From zero itself, all sizes come from the model.
+        self.with_problem(context, |problem, _| {
+            if !problem.adopt(&vec![0.0; problem.len()], &[])? {
+                return Ok(finish);
+            }
+            let again = descend(problem, program, limits)?;
+            let is_no_better = again.objective >= finish.objective && again.violation >= finish.violation;
+            Ok(if !again.is_verdict() && is_no_better { finish } else { again })
         })
     }
 
@@ -244,6 +255,12 @@ fn zero_duals(program: &Program, evaluator: &Evaluator) -> Vec<Vec<f64>> {
         .iter()
         .map(|constraint| vec![0.0; len(constraint.shape)])
         .collect()
+}
+
+fn descend(problem: &mut Problem<'_, '_>, program: &Program, limits: &Limits) -> Result<Finish> {
+    problem.calibrate()?;
+    let ending = methods::solve(problem)?;
+    finish(problem, program, limits, ending)
 }
 
 fn finish(

@@ -131,3 +131,20 @@ fn a_wide_matrix_gives_the_same_bits_in_every_solve() {
     }
     assert!(solver.run(&options).unwrap().x == first.x);
 }
+
+#[test]
+fn an_intercept_beside_features_far_from_zero() {
+    geno! {
+        struct Counts;
+        parameters Matrix X Vector y
+        variables Vector w Scalar b
+        min sum(exp(X*w + b) - y .* (X*w + b))
+    }
+    // The blocks of the Hessian nearly cancel, so all must have the same weights.
+    let mut random = Random::new(34);
+    let (centred, w) = (random.normal_matrix(5000, 20, 1.0), random.normal_vector(20, 0.3));
+    let y = times(&centred, &w).map(|score| score.exp());
+    let x = centred.map(|entry| entry + 1e4);
+    let fit = Counts::new(&x, &y).unwrap().solve().unwrap();
+    assert_near(fit.w.iter(), &entries(&w), 1e-5);
+}

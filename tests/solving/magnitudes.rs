@@ -139,3 +139,41 @@ fn a_budget_far_above_the_start() {
     let fit = Allocation::new(&c).unwrap().solve_with(&options).unwrap();
     assert_near(&[fit.objective()], &[roots * roots / 1e4], 1e-5);
 }
+
+#[test]
+fn a_huge_start_does_not_make_the_optimum_pass_for_zero() {
+    geno! {
+        struct Near;
+        parameters Vector t Scalar total
+        variables Vector x
+        min norm2(x - t)^2 + sum((x - t).^4)
+        st sum(x) >= total; x <= 1e30
+    }
+    for method in GENERAL {
+        for (total, shift) in [(0.0, 0.0), (9.0, 1.0)] {
+            let mut solver = Near::new(&[1.0, 2.0, 3.0], total).unwrap();
+            solver.start_x(&[3e17, 1e18, 2e18]).unwrap();
+            let fit = solver.solve_with(&with(method)).unwrap();
+            assert_near(fit.x.iter(), &[1.0 + shift, 2.0 + shift, 3.0 + shift], 1e-5);
+        }
+    }
+}
+
+#[test]
+fn a_constraint_that_the_data_meets_up_to_rounding() {
+    geno! {
+        struct Fair;
+        parameters Matrix X Vector y, s
+        variables Vector w
+        min norm2(X*w - y)^2
+        st s.T*(X*w) == 0
+    }
+    // The columns are centred, so every w has scores that add up to zero.
+    let raw = Random::new(40).uniform_matrix(300, 3);
+    let x = Mat::from_fn(300, 3, |i, j| raw[(i, j)] - raw.col(j).sum() / 300.0);
+    let y = Col::from_fn(300, |i| x[(i, 0)] + 2.0 * x[(i, 1)] - x[(i, 2)]);
+    for method in GENERAL {
+        let fit = Fair::new(&x, &y, &[0.1; 300]).unwrap().solve_with(&with(method)).unwrap();
+        assert_near(fit.w.iter(), &[1.0, 2.0, -1.0], 1e-5);
+    }
+}

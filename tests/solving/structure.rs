@@ -1,7 +1,7 @@
 //! The fast paths that structure opens give the answers of the definitions.
 
 use geno::faer::{Col, Mat};
-use geno::{Method, geno};
+use geno::{Method, Status, geno};
 use geno_support::Random;
 
 use crate::{GENERAL, assert_near, by_columns, entries, times, transposed_times, with};
@@ -60,6 +60,16 @@ fn a_plan_with_little_entropy_is_nearly_the_monotone_one() {
         &by_columns(&Mat::from_fn(40, 40, |i, j| 0.025 * f64::from(i == j))),
         1e-4,
     );
+}
+
+#[test]
+fn a_plan_between_unequal_totals_is_infeasible() {
+    for seed in 0..4 {
+        let mut random = Random::new(seed);
+        let (cost, a, b) = (random.uniform_matrix(30, 25), random.distribution(30), 1.2 * random.distribution(25));
+        let fit = Transport::new(&cost, &a, &b, 1e-3).unwrap().run(&with(Method::Auto)).unwrap();
+        assert_eq!(fit.report().status, Status::Infeasible);
+    }
 }
 
 #[test]

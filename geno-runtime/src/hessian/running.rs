@@ -1,12 +1,15 @@
 //! Gram matrices of a parameter under weights that change from one Newton step to the next.
 //!
 //! Only the rows whose weight has changed are read again: for a loss made of pieces, those that
-//! have changed pieces. Leaving every weight within a share of its value leaves the matrix within
-//! that share in every direction, so near the optimum a smooth loss needs few rows too.
+//! have changed pieces. Where all terms of the Hessian are semidefinite, leaving every weight within
+//! a share of its value leaves the Hessian within that share in every direction. So near the optimum
+//! a smooth loss needs few rows too.
 
 use faer::Mat;
 use geno_ir::Id;
 use geno_kernels::host::{self, Matrix};
+
+use super::{Hessian, Term};
 
 /// No more matrices than this are kept, as each holds a weight for every row.
 const MOST: usize = 4;
@@ -15,12 +18,15 @@ const FEWEST_ROWS: usize = 2000;
 /// A matrix is made anew once its sums have held this many times what is left of them.
 const CANCELLATION: f64 = 100.0;
 
+/// The share by which a weight may be out of date.
+const SLACK: f64 = 0.2;
+
 /// The matrices of one solve.
 #[derive(Default)]
 pub(crate) struct RunningGrams {
     grams: Vec<Running>,
-    /// The share by which a positive weight may be out of date.
-    pub slack: f64,
+    /// By term, the weights that were last used.
+weights: Vec<Vec<f64>>,
 }
 
 /// The product that a matrix comes from, and the position of its block in the Hessian.
@@ -35,6 +41,10 @@ struct Running {
     peaks: Vec<f64>,
 }
 
+fn is_nonnegative(weights: &[f64]) -> bool {
+    weights.iter().fold(true, |all, &weight| all & (weight >= 0.0))
+}
+
 fn gram(matrix: &Matrix<'_>, weights: &[f64], columns: &[usize], threads: usize) -> Mat<f64> {
     let mut gram = Mat::zeros(columns.len(), columns.len());
     host::weighted_gram(gram.as_mut(), matrix, weights, columns, threads);
@@ -42,6 +52,22 @@ fn gram(matrix: &Matrix<'_>, weights: &[f64], columns: &[usize], threads: usize)
 }
 
 impl RunningGrams {
+    /// Puts back the weights that have hardly changed, if that is safe.
+    pub fn hold_weights(&mut self, hessian: &mut Hessian<'_>) {
+        let is_semidefinite = |term: &Term<'_>| term.right.is_none() && is_nonnegative(&term.weights);
+        let is_long = |term: &Term<'_>| term.weights.len() >= FEWEST_ROWS.max(4 * hessian.len);
+        if !(hessian.terms.iter().any(is_long) && hessian.terms.iter().all(is_semidefinite)) {
+            return;
+        }
+        self.weights.resize(hessian.terms.len(), Vec::new());
+        for (term, held) in hessian.terms.iter_mut().zip(&mut self.weights) {
+            for (weight, &old) in term.weights.iter_mut().zip(&*held) {
+                *weight = if (*weight - old).abs() <= SLACK * *weight { old } else { *weight };
+            }
+            held.clone_from(&term.weights);
+        }
+    }
+
     /// `matrix' * diag(weights) * matrix` for these columns. A key stands for one matrix.
     pub(super) fn select(
         &mut self,
@@ -52,13 +78,13 @@ impl RunningGrams {
         threads: usize,
     ) -> Mat<f64> {
         let is_worth_keeping = weights.len() >= FEWEST_ROWS.max(4 * columns.len())
-            && weights.iter().all(|&weight| weight >= 0.0);
+            && is_nonnegative(weights);
         let Some(key) = key.filter(|_| is_worth_keeping) else {
             return gram(matrix, weights, columns, threads);
         };
         let known = self.grams.iter_mut().find(|running| running.key == key);
         if let Some(gram) =
-            known.and_then(|running| running.update(matrix, weights, columns, self.slack, threads))
+            known.and_then(|running| running.update(matrix, weights, columns,  threads))
         {
             return gram;
         }
@@ -84,20 +110,14 @@ impl Running {
         matrix: &Matrix<'_>,
         weights: &[f64],
         columns: &[usize],
-        slack: f64,
+        
         threads: usize,
     ) -> Option<Mat<f64>> {
         let places: Vec<usize> = columns
             .iter()
             .map(|column| self.columns.binary_search(column).ok())
             .collect::<Option<_>>()?;
-        let change = |(&new, &old): (&f64, &f64)| {
-            if (new - old).abs() > slack * new {
-                new - old
-            } else {
-                0.0
-            }
-        };
+        let change = |(new, old): (&f64, &f64)| new - old;
         let changes: Vec<f64> = weights.iter().zip(&self.weights).map(change).collect();
         let work = |weights: &[f64], columns: usize| {
             weights.iter().filter(|&&weight| weight != 0.0).count() as f64
@@ -107,9 +127,7 @@ impl Running {
             return None;
         }
         self.gram += gram(matrix, &changes, &self.columns, threads);
-        for ((old, &new), &change) in self.weights.iter_mut().zip(weights).zip(&changes) {
-            *old = if change == 0.0 { *old } else { new };
-        }
+        self.weights.copy_from_slice(weights);
         for (k, peak) in self.peaks.iter_mut().enumerate() {
             *peak = peak.max(self.gram[(k, k)]);
         }

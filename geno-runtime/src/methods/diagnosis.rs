@@ -29,7 +29,14 @@ impl Lagrangian {
     /// the least violation that was found.
     pub fn explain_violation(&mut self, problem: &mut Problem<'_, '_>) -> Result<Option<Ending>> {
         let snapshot = Snapshot::new(problem)?;
-        match minimize_violation(problem)? {
+        let mut feasibility = minimize_violation(problem)?;
+        if problem.is_convex && matches!(feasibility, Feasibility::Unknown) {
+            // The objective may have driven the point into a corner that is hard to leave.
+            snapshot.restore_inputs(problem);
+            problem.move_to(self.origin)?;
+            feasibility = minimize_violation(problem)?;
+        }
+        match feasibility {
             Feasibility::Infeasible(measure) => {
                 return Ok(Some(Ending::new(Status::Infeasible, measure)));
             }

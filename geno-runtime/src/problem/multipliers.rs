@@ -5,10 +5,13 @@ use crate::device::operands;
 use crate::error::Result;
 
 impl Problem<'_, '_> {
-    /// Sets the terms' multipliers. The point must then be evaluated again.
+    /// Sets the terms' multipliers, to zero if there are none. The point must then be evaluated again.
     pub fn set_multipliers(&mut self, terms: &[Vec<f64>]) {
-        for (inputs, values) in self.merit.inputs.iter().zip(terms) {
-            self.device.backend.write(inputs.multiplier, values);
+        for (term, inputs) in self.merit.inputs.iter().enumerate() {
+            match terms.get(term) {
+                Some(values) => self.device.backend.write(inputs.multiplier, values),
+                None => self.device.copy(0.0, inputs.multiplier),
+            }
         }
     }
 

@@ -10,8 +10,7 @@ use crate::problem::{Point, Problem};
 
 /// This many entries may always leave their bounds in one step.
 const LEAST_ENTERING: usize = 128;
-/// The share by which the curvature of a convex problem may be out of date.
-const SLACK: f64 = 0.2;
+
 
 pub(super) struct DenseSystem {
     /// The working set, in order.
@@ -62,15 +61,15 @@ impl DenseSystem {
         candidates: View,
         takes_all: bool,
     ) -> Result<usize> {
-        // Beside a term that bends down, even a small error could hide a saddle.
-        self.running.slack = if problem.is_convex { SLACK } else { 0.0 };
+        
         let metric = problem.device.download(problem.scales.metric)?;
         self.unknowns = working_set(problem, candidates, &metric)?;
         let size = self.unknowns.len();
         if takes_all {
             self.unknowns = (0..metric.len()).collect();
         }
-        let parts = problem.hessian()?.and_then(|hessian| {
+        let parts = problem.hessian()?.and_then(|mut hessian| {
+self.running.hold_weights(&mut hessian);
             let inner = hessian
                 .has_inner_terms()
                 .then(|| hessian.dense(&self.unknowns, true, &mut self.running));

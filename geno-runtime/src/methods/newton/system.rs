@@ -17,6 +17,7 @@ const LARGEST_DENSE: usize = 8000;
 /// this many steps without it, and this much.
 const DEAR: f64 = 2.5;
 const NOTICEABLE: f64 = 5e5;
+const MOST_FAILURES: usize = 2;
 
 /// How hard to try.
 #[derive(Clone, Copy)]
@@ -96,6 +97,9 @@ pub(in crate::methods) struct System {
     /// How many more steps the dense matrix may serve with only corrections, and whether it has.
     lifetime: usize,
     pub is_lagging: bool,
+    /// The error when it was formed, and how many such matrices have not lowered that tenfold.
+    formed_at: Option<f64>,
+    failures: usize,
 }
 
 impl System {
@@ -186,11 +190,12 @@ impl System {
                         .map_or(cost, |survey| survey.dense_cost(problem, problem.len())),
                     problem.iteration_cost() + 2.0 * cost::cholesky(problem.len()),
                 );
-                if effort.may_lag && cost > NOTICEABLE.max(DEAR * step) {
+                if effort.may_lag && cost > NOTICEABLE.max(DEAR * step) && self.lagging_pays(problem.point.error) {
                     // By then the steps have cost about as much as a new matrix.
                     self.lifetime = (1.3 * cost / step) as usize;
                 }
-                let takes_all = self.lifetime > 0 && whole < 1.5 * cost;
+                let is_structured = self.survey.is_some_and(|survey| survey.dense.is_some());
+let takes_all = self.lifetime > 0 && is_structured && whole < 1.5 * cost;
                 let size = self.dense.prepare(problem, candidates, takes_all)?;
                 return Ok(worthwhile_solves(cost + problem.iteration_cost(), size));
             }
@@ -205,6 +210,14 @@ impl System {
         self.kind = Kind::Iterative;
         self.iterative(problem)?.prepare(problem, effort)?;
         Ok(3)
+    }
+
+    /// Judges the last matrix that was kept by the error now. Where the curvature fades from step to
+    /// step, as for separable classes, only fresh ones leap ahead.
+    fn lagging_pays(&mut self, error: f64) -> bool {
+        let before = self.formed_at.replace(error);
+        self.failures += usize::from(before.is_some_and(|before| error > 0.1 * before));
+        self.failures <= MOST_FAILURES
     }
 
     /// The smooth gradient at the point, if [`learn`](Self::learn) will have a use for it.
