@@ -105,7 +105,9 @@ pub(crate) fn solve(
         if has_converged || problem.point.error <= NEAR || problem.monitor.stop().is_some() {
             primal.fallback = Some(candidate);
         }
-        if !has_converged { break; }
+        if !has_converged {
+            break;
+        }
     }
     Ok(None)
 }

@@ -91,10 +91,16 @@ impl Primal<'_> {
     }
 
     /// Runs the augmented Lagrangian from a candidate, or else from the start.
-    pub fn solve(&mut self, mut context: Context<'_, '_>, from: Option<&Candidate>) -> Result<Finish> {
+    pub fn solve(
+        &mut self,
+        mut context: Context<'_, '_>,
+        from: Option<&Candidate>,
+    ) -> Result<Finish> {
         let (program, limits) = (self.program, self.limits);
         let (finish, has_collapsed) = self.with_problem(context.reborrow(), |problem, start| {
-            if !from.map_or(Ok(false), |found| problem.adopt(&found.x, &found.multipliers))? {
+            if !from.map_or(Ok(false), |found| {
+                problem.adopt(&found.x, &found.multipliers)
+            })? {
                 problem.set_multipliers(&start.multipliers);
                 problem.begin(&program.model, &start.variables, limits.bounds.ends())?;
             }
@@ -112,8 +118,13 @@ impl Primal<'_> {
                 return Ok(finish);
             }
             let again = descend(problem, program, limits)?;
-            let is_no_better = again.objective >= finish.objective && again.violation >= finish.violation;
-            Ok(if !again.is_verdict() && is_no_better { finish } else { again })
+            let is_no_better =
+                again.objective >= finish.objective && again.violation >= finish.violation;
+            Ok(if !again.is_verdict() && is_no_better {
+                finish
+            } else {
+                again
+            })
         })
     }
 

@@ -142,7 +142,10 @@ fn an_intercept_beside_features_far_from_zero() {
     }
     // The blocks of the Hessian nearly cancel, so all must have the same weights.
     let mut random = Random::new(34);
-    let (centred, w) = (random.normal_matrix(5000, 20, 1.0), random.normal_vector(20, 0.3));
+    let (centred, w) = (
+        random.normal_matrix(5000, 20, 1.0),
+        random.normal_vector(20, 0.3),
+    );
     let y = times(&centred, &w).map(|score| score.exp());
     let x = centred.map(|entry| entry + 1e4);
     let fit = Counts::new(&x, &y).unwrap().solve().unwrap();

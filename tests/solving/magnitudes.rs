@@ -173,7 +173,10 @@ fn a_constraint_that_the_data_meets_up_to_rounding() {
     let x = Mat::from_fn(300, 3, |i, j| raw[(i, j)] - raw.col(j).sum() / 300.0);
     let y = Col::from_fn(300, |i| x[(i, 0)] + 2.0 * x[(i, 1)] - x[(i, 2)]);
     for method in GENERAL {
-        let fit = Fair::new(&x, &y, &[0.1; 300]).unwrap().solve_with(&with(method)).unwrap();
+        let fit = Fair::new(&x, &y, &[0.1; 300])
+            .unwrap()
+            .solve_with(&with(method))
+            .unwrap();
         assert_near(fit.w.iter(), &[1.0, 2.0, -1.0], 1e-5);
     }
 }

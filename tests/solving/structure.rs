@@ -66,8 +66,15 @@ fn a_plan_with_little_entropy_is_nearly_the_monotone_one() {
 fn a_plan_between_unequal_totals_is_infeasible() {
     for seed in 0..4 {
         let mut random = Random::new(seed);
-        let (cost, a, b) = (random.uniform_matrix(30, 25), random.distribution(30), 1.2 * random.distribution(25));
-        let fit = Transport::new(&cost, &a, &b, 1e-3).unwrap().run(&with(Method::Auto)).unwrap();
+        let (cost, a, b) = (
+            random.uniform_matrix(30, 25),
+            random.distribution(30),
+            1.2 * random.distribution(25),
+        );
+        let fit = Transport::new(&cost, &a, &b, 1e-3)
+            .unwrap()
+            .run(&with(Method::Auto))
+            .unwrap();
         assert_eq!(fit.report().status, Status::Infeasible);
     }
 }

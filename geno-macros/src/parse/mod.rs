@@ -167,7 +167,8 @@ impl<'a> Parser<'a, '_> {
     /// As [`block`](Self::block), where an expression could start as well.
     fn misplaced_block(&self) -> Option<usize> {
         let (_, length) = self.block()?;
-        let is_operand = self.is_declared(self.peek()) || self.ahead(1).lexeme == Lexeme::Symbol("(");
+        let is_operand =
+            self.is_declared(self.peek()) || self.ahead(1).lexeme == Lexeme::Symbol("(");
         (!is_operand).then_some(length)
     }
 

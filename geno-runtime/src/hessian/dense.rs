@@ -320,6 +320,12 @@ impl<'h> Hessian<'h> {
                 );
                 block.add_all(|i, j| product[(i, j)]);
             }
+            // Through a narrow middle, as for the gradient of a sum, the data is best met first.
+            (_, Some(right)) if middle.rows() < rows => {
+                let left = a.transposed_times(&diagonal(&vec![1.0; middle.rows()]))?;
+                let right = Mat::from_fn(middle.rows(), cols, |k, j| times(middle, right, k, j));
+                block.add_all(|i, j| left.row(i).map(|(k, value)| value * right[(k, j)]).sum());
+            }
             (_, Some(right)) => {
                 let left = a.transposed_times(middle)?;
                 block.add_all(|i, j| times(&left, right, i, j));

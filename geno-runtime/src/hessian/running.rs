@@ -26,7 +26,7 @@ const SLACK: f64 = 0.2;
 pub(crate) struct RunningGrams {
     grams: Vec<Running>,
     /// By term, the weights that were last used.
-weights: Vec<Vec<f64>>,
+    weights: Vec<Vec<f64>>,
 }
 
 /// The product that a matrix comes from, and the position of its block in the Hessian.
@@ -42,7 +42,9 @@ struct Running {
 }
 
 fn is_nonnegative(weights: &[f64]) -> bool {
-    weights.iter().fold(true, |all, &weight| all & (weight >= 0.0))
+    weights
+        .iter()
+        .fold(true, |all, &weight| all & (weight >= 0.0))
 }
 
 fn gram(matrix: &Matrix<'_>, weights: &[f64], columns: &[usize], threads: usize) -> Mat<f64> {
@@ -54,7 +56,8 @@ fn gram(matrix: &Matrix<'_>, weights: &[f64], columns: &[usize], threads: usize)
 impl RunningGrams {
     /// Puts back the weights that have hardly changed, if that is safe.
     pub fn hold_weights(&mut self, hessian: &mut Hessian<'_>) {
-        let is_semidefinite = |term: &Term<'_>| term.right.is_none() && is_nonnegative(&term.weights);
+        let is_semidefinite =
+            |term: &Term<'_>| term.right.is_none() && is_nonnegative(&term.weights);
         let is_long = |term: &Term<'_>| term.weights.len() >= FEWEST_ROWS.max(4 * hessian.len);
         if !(hessian.terms.iter().any(is_long) && hessian.terms.iter().all(is_semidefinite)) {
             return;
@@ -62,7 +65,11 @@ impl RunningGrams {
         self.weights.resize(hessian.terms.len(), Vec::new());
         for (term, held) in hessian.terms.iter_mut().zip(&mut self.weights) {
             for (weight, &old) in term.weights.iter_mut().zip(&*held) {
-                *weight = if (*weight - old).abs() <= SLACK * *weight { old } else { *weight };
+                *weight = if (*weight - old).abs() <= SLACK * *weight {
+                    old
+                } else {
+                    *weight
+                };
             }
             held.clone_from(&term.weights);
         }
@@ -77,14 +84,14 @@ impl RunningGrams {
         columns: &[usize],
         threads: usize,
     ) -> Mat<f64> {
-        let is_worth_keeping = weights.len() >= FEWEST_ROWS.max(4 * columns.len())
-            && is_nonnegative(weights);
+        let is_worth_keeping =
+            weights.len() >= FEWEST_ROWS.max(4 * columns.len()) && is_nonnegative(weights);
         let Some(key) = key.filter(|_| is_worth_keeping) else {
             return gram(matrix, weights, columns, threads);
         };
         let known = self.grams.iter_mut().find(|running| running.key == key);
         if let Some(gram) =
-            known.and_then(|running| running.update(matrix, weights, columns,  threads))
+            known.and_then(|running| running.update(matrix, weights, columns, threads))
         {
             return gram;
         }
@@ -110,7 +117,7 @@ impl Running {
         matrix: &Matrix<'_>,
         weights: &[f64],
         columns: &[usize],
-        
+
         threads: usize,
     ) -> Option<Mat<f64>> {
         let places: Vec<usize> = columns

@@ -100,7 +100,7 @@ impl Lagrangian {
             });
             if is_plane && is_open {
                 // The penalty multiplies the rounding in the gradient too.
-self.stiffen(problem, position, (1e9 * problem.tolerance).min(1e3));
+                self.stiffen(problem, position, (1e9 * problem.tolerance).min(1e3));
             } else if term.origin == Origin::Norm && term.whole {
                 // A norm is smooth but at one point, so a sharp one is seldom ill-conditioned.
                 self.stiffen(problem, position, 30.0);

@@ -254,18 +254,20 @@ impl Problem<'_, '_> {
                 upper,
                 self.merit.row_norms[term],
                 energy,
-                strength
+                strength,
+                f64::from(value != values.argument || self.merit.kink.is_some())
             ];
             let penalty = self.merit.inputs[term].penalty;
             self.device.map(
                 inputs,
                 [penalty],
-                |k, [value, lower, upper, norms, energy, strength]| {
-                    // A row whose gradient vanishes here is sized by its violation.
+                |k, [value, lower, upper, norms, energy, strength, has_kink]| {
+                    // A row whose gradient vanishes here is sized by its violation. At a kink, like a
+                    // norm's at zero, the slope starts at once, so the way to the limit serves too.
                     let violation = (value - value.clamp(lower, upper)).abs();
-                    let give = finite(norms)
-                        .gt(0.0)
-                        .select(norms, violation * violation / energy);
+                    let way = finite((value - lower).abs().min((value - upper).abs()));
+                    let size = has_kink.select(way, violation);
+                    let give = finite(norms).gt(0.0).select(norms, size * size / energy);
                     k.store(
                         (strength / give.gt(0.0).select(give, 1.0 / energy))
                             .clamp(NO_PENALTY, 1e250),

@@ -39,8 +39,8 @@ pub(crate) struct Scales {
     pub cancels: bool,
     /// Whether nothing at the start has told how far any unknown goes.
     pub is_guess: bool,
-/// Whether the point is so far below its reach that it counts as zero.
-pub is_zero: bool,
+    /// Whether the point is so far below its reach that it counts as zero.
+    pub is_zero: bool,
     /// The share of the metric that an update keeps at least.
     pub memory: f64,
 }
@@ -62,7 +62,8 @@ impl Scales {
             second_order: 0.0,
             initial_energy: 0.0,
             cancels: false,
-            is_guess: false, is_zero: false,
+            is_guess: false,
+            is_zero: false,
             memory: 0.0,
         })
     }
@@ -112,7 +113,7 @@ impl Problem<'_, '_> {
         let scale = s.energy.max(potential).max(1e-10 * s.initial_energy);
         let scale = if scale > 0.0 { scale } else { 1.0 };
         s.is_zero = reached <= ZERO;
-let zero = if s.is_zero {
+        let zero = if s.is_zero {
             (ZERO / self.tolerance).min(1.0)
         } else {
             0.0

@@ -11,7 +11,6 @@ use crate::problem::{Point, Problem};
 /// This many entries may always leave their bounds in one step.
 const LEAST_ENTERING: usize = 128;
 
-
 pub(super) struct DenseSystem {
     /// The working set, in order.
     unknowns: Vec<usize>,
@@ -61,7 +60,6 @@ impl DenseSystem {
         candidates: View,
         takes_all: bool,
     ) -> Result<usize> {
-        
         let metric = problem.device.download(problem.scales.metric)?;
         self.unknowns = working_set(problem, candidates, &metric)?;
         let size = self.unknowns.len();
@@ -69,7 +67,7 @@ impl DenseSystem {
             self.unknowns = (0..metric.len()).collect();
         }
         let parts = problem.hessian()?.and_then(|mut hessian| {
-self.running.hold_weights(&mut hessian);
+            self.running.hold_weights(&mut hessian);
             let inner = hessian
                 .has_inner_terms()
                 .then(|| hessian.dense(&self.unknowns, true, &mut self.running));

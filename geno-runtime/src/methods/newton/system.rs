@@ -190,12 +190,15 @@ impl System {
                         .map_or(cost, |survey| survey.dense_cost(problem, problem.len())),
                     problem.iteration_cost() + 2.0 * cost::cholesky(problem.len()),
                 );
-                if effort.may_lag && cost > NOTICEABLE.max(DEAR * step) && self.lagging_pays(problem.point.error) {
+                if effort.may_lag
+                    && cost > NOTICEABLE.max(DEAR * step)
+                    && self.lagging_pays(problem.point.error)
+                {
                     // By then the steps have cost about as much as a new matrix.
                     self.lifetime = (1.3 * cost / step) as usize;
                 }
                 let is_structured = self.survey.is_some_and(|survey| survey.dense.is_some());
-let takes_all = self.lifetime > 0 && is_structured && whole < 1.5 * cost;
+                let takes_all = self.lifetime > 0 && is_structured && whole < 1.5 * cost;
                 let size = self.dense.prepare(problem, candidates, takes_all)?;
                 return Ok(worthwhile_solves(cost + problem.iteration_cost(), size));
             }
