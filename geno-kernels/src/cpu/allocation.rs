@@ -139,17 +139,11 @@ impl Heap {
 /// Linux may use huge pages only where asked to; a refusal does no harm.
 #[cfg(target_os = "linux")]
 fn ask_for_huge_pages(start: *mut u8, bytes: usize) {
-    use std::ffi::{c_int, c_void};
-
     const HUGE_PAGE: usize = 2 << 20;
-    const MADV_HUGEPAGE: c_int = 14;
-    unsafe extern "C" {
-        fn madvise(start: *mut c_void, bytes: usize, advice: c_int) -> c_int;
-    }
     let skip = start.addr().wrapping_neg() % HUGE_PAGE;
     let whole = bytes.saturating_sub(skip) / HUGE_PAGE * HUGE_PAGE;
     if whole > 0 {
         // SAFETY: the pages lie in the allocation, and this advice leaves their contents alone.
-        unsafe { madvise(start.add(skip).cast(), whole, MADV_HUGEPAGE) };
+        unsafe { libc::madvise(start.add(skip).cast(), whole, libc::MADV_HUGEPAGE) };
     }
 }

@@ -11,6 +11,7 @@ mod gram;
 mod map;
 mod memory;
 mod pass;
+mod placement;
 pub(crate) mod product;
 pub(crate) mod scratch;
 pub(crate) mod simd;

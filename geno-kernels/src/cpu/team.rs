@@ -17,6 +17,7 @@ use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 use std::{mem, slice};
 
+use super::placement::{away_from, current_core};
 use super::product::reserve_packing_space;
 
 /// The least work worth a chunk. The unit is one matrix entry streamed from cache.
@@ -152,6 +153,8 @@ struct Shared {
     job: UnsafeCell<Option<(Split, *const Task<'static>)>>,
     seats: Box<[Seat]>,
     started: AtomicUsize,
+    /// The core on which the caller was last seen.
+    core: AtomicUsize,
     panic: Mutex<Option<Box<dyn Any + Send>>>,
 }
 
@@ -175,6 +178,20 @@ impl Shared {
         }));
         if let Err(payload) = outcome {
             *self.panic.lock().unwrap_or_else(PoisonError::into_inner) = Some(payload);
+        }
+    }
+
+    /// Sleeps, so as to wake on another core than the caller's.
+    fn park(&self) {
+        away_from(self.core.load(Relaxed), thread::park);
+        // The caller may have moved in the meantime.
+        self.step_aside();
+    }
+
+    fn step_aside(&self) {
+        let core = self.core.load(Relaxed);
+        if current_core() == core {
+            away_from(core, || {});
         }
     }
 
@@ -208,7 +225,7 @@ impl Shared {
             } else if pause(&mut spins) && idle_since.elapsed() > PATIENCE {
                 self.seats[member].parked.store(true, SeqCst);
                 if self.state.load(SeqCst) == state {
-                    thread::park();
+                    self.park();
                 }
                 self.seats[member].parked.store(false, Relaxed);
                 idle_since = Instant::now();
@@ -242,11 +259,13 @@ impl Team {
             job: UnsafeCell::new(None),
             seats: (0..threads).map(|_| Seat::default()).collect(),
             started: AtomicUsize::new(0),
+            core: AtomicUsize::new(current_core()),
             panic: Mutex::new(None),
         });
         let spawn = |member| {
             let shared = Arc::clone(&shared);
             let worker = thread::Builder::new().name("geno".into()).spawn(move || {
+                shared.step_aside();
                 reserve_packing_space();
                 shared.started.fetch_add(1, Release);
                 shared.serve(member);
@@ -276,6 +295,7 @@ impl Team {
         shared.state.fetch_add(EPOCH | OPEN, SeqCst);
         for (worker, seat) in self.workers.iter().zip(&shared.seats[1..split.threads]) {
             if seat.parked.load(SeqCst) {
+                shared.core.store(current_core(), Relaxed);
                 worker.unpark();
             }
         }
