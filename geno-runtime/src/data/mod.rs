@@ -82,8 +82,10 @@ impl Data<'_> {
     pub fn traits(&self) -> Traits {
         match self {
             Self::Column(entries) => {
-                let extreme = |pick: fn(f64, f64) -> f64| entries.iter().copied().fold(0.0, pick);
-                Traits::between(extreme(f64::min), extreme(f64::max))
+                let widen =
+                    |(least, most): (f64, f64), &entry: &f64| (least.min(entry), most.max(entry));
+                let (least, most) = entries.iter().fold((0.0, 0.0), widen);
+                Traits::between(least, most)
             }
             Self::Matrix { .. } => Traits::between(f64::NEG_INFINITY, f64::INFINITY),
         }

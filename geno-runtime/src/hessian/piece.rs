@@ -199,8 +199,26 @@ impl<'h> Piece<'h> {
             .for_each(|(j, value)| row[self.base.offset + j] += value * self.base.scale(j));
     }
 
-    /// Adds the piece to a Jacobian, merging it with one of the same base.
+    /// Whether the piece is a single sparse row, as the gradient of a sum is.
+    fn is_row(&self) -> bool {
+        matches!(self.base.matrix.as_deref(), Some(Matrix::Sparse(matrix)) if matrix.rows() == 1)
+            && self.scale.len() == 1
+    }
+
+    /// Adds the piece to a Jacobian, merging it with one of the same base. Single rows are merged
+    /// too, as each pair of pieces costs a block of the Hessian.
     pub fn add_to(self, jacobian: &mut Jacobian<'h>) {
+        if let Some(other) = jacobian
+            .iter_mut()
+            .find(|other| self.is_row() && other.is_row())
+        {
+            let end = |piece: &Self| piece.base.offset + piece.base.cols;
+            let len = end(&self).max(end(other));
+            if let (Some(a), Some(b)) = (self.explicit(len), other.explicit(len)) {
+                *other = Self::of(Base::explicit(a.add(&b), 0), 1);
+                return;
+            }
+        }
         match jacobian.iter_mut().find(|other| other.base.is(&self.base)) {
             Some(other)
                 if other.pattern.as_ref().map(Rc::as_ptr)

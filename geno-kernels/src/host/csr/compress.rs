@@ -3,12 +3,12 @@
 //! One trip marks the entries that are not zero, a bit for each, and counts them by row. The next
 //! visits only those, and writes them straight to their places.
 
-use std::ops::Range;
-
 use faer::MatRef;
 use pulp::Arch;
 
 use super::Csr;
+use crate::cpu::product::packed;
+use crate::cpu::scratch::Scratch;
 use crate::cpu::simd::dispatch;
 use crate::cpu::team::Split;
 use crate::host::runs_down;
@@ -26,22 +26,30 @@ struct Marks<'m> {
 }
 
 impl<'m> Marks<'m> {
-    fn new(arch: Arch, matrix: MatRef<'m, f64>, is_down: bool) -> Self {
+    /// Also adds up the marks of each row.
+    fn new(arch: Arch, matrix: MatRef<'m, f64>, is_down: bool, counts: &mut [usize]) -> Self {
         let lines = if is_down { matrix } else { matrix.transpose() };
-        let mut words = Vec::with_capacity(lines.ncols() * lines.nrows().div_ceil(BITS));
-        let mark = |word: u64, (bit, &entry): (usize, &f64)| word | u64::from(entry != 0.0) << bit;
-        for line in lines.col_iter() {
-            let whole = line
-                .try_as_col_major()
-                .map_or(&[][..], |line| line.as_slice().as_chunks::<BITS>().0);
-            dispatch!(arch, |_simd| for entries in whole {
-                words.push(entries.iter().enumerate().fold(0, mark));
-            });
-            for start in (whole.len() * BITS..line.nrows()).step_by(BITS) {
-                let entries = line.subrows(start, BITS.min(line.nrows() - start));
-                words.push(entries.iter().enumerate().fold(0, mark));
+        let len = lines.nrows();
+        let (mut words, mut copy) = (
+            Vec::with_capacity(lines.ncols() * len.div_ceil(BITS)),
+            Scratch::default(),
+        );
+        dispatch!(arch, |_simd| for line in 0..lines.ncols() {
+            let entries = packed(lines.subcols(line, 1), &mut copy);
+            let (whole, rest) = entries.as_chunks::<BITS>();
+            for entries in whole {
+                words.push(word(entries));
             }
-        }
+            words.extend((!rest.is_empty()).then(|| word(rest)));
+            if is_down {
+                for (count, &entry) in counts.iter_mut().zip(entries) {
+                    *count += usize::from(entry != 0.0);
+                }
+            } else {
+                let own = &words[line * len.div_ceil(BITS)..];
+                counts[line] = own.iter().map(|word| word.count_ones() as usize).sum();
+            }
+        });
         Self {
             matrix,
             is_down,
@@ -72,10 +80,13 @@ impl<'m> Marks<'m> {
     }
 }
 
-fn bands(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
-    let end = rows.end;
-    rows.step_by(BAND)
-        .map(move |start| start..end.min(start + BAND))
+#[inline(always)]
+fn word(entries: &[f64]) -> u64 {
+    let mut word = 0;
+    for (bit, &entry) in entries.iter().enumerate() {
+        word |= u64::from(entry != 0.0) << bit;
+    }
+    word
 }
 
 impl Csr {
@@ -89,16 +100,13 @@ impl Csr {
         // The start after each row holds first its count, then where its next entry goes.
         let next = &mut out.starts[1..];
         let marks = split.map(next.chunks_mut(size), |chunk, counts| {
-            let mark = |band: Range<usize>| {
-                let marks = Marks::new(
-                    arch,
-                    matrix.subrows(chunk * size + band.start, band.len()),
-                    is_down,
-                );
-                marks.for_each(|row, _| counts[band.start + row] += 1);
-                marks
+            let mark = |(band, counts): (usize, &mut [usize])| {
+                let rows = matrix.subrows(chunk * size + band * BAND, counts.len());
+                Marks::new(arch, rows, is_down, counts)
             };
-            bands(0..size.min(rows - chunk * size))
+            counts
+                .chunks_mut(BAND)
+                .enumerate()
                 .map(mark)
                 .collect::<Vec<_>>()
         });
