@@ -1,11 +1,11 @@
 //! Runs any nodes of a program on any back end.
 //!
 //! A node is bound to the data's sizes, scheduled into kernels and products, and given memory,
-//! once; running the resulting [`Plan`] allocates nothing. What depends on parameters alone is
-//! computed when it is first needed, and again only when one of those parameters changes.
+//! once; running the resulting [`Plan`] allocates nothing.
 
 mod bind;
 mod chain;
+mod constants;
 mod factorization;
 mod fault;
 mod fuse;
@@ -294,45 +294,12 @@ impl Evaluator {
         rank(b) > rank(a)
     }
 
-    fn compute_constant(&mut self, device: &mut Device<'_>, id: Id) -> Result<()> {
-        if self.homes.contains_key(&id) {
-            return Ok(());
-        }
-        let plan = Planner::new(self, device, Plan::default()).build(&[(id, None)])?;
-        self.run(device, &plan)?;
-        self.homes.extend(&plan.homes);
-        let graph = &self.binder.graph;
-        let parameters = graph
-            .ancestors([id])
-            .into_iter()
-            .filter_map(|id| match graph.op(id) {
-                Op::Parameter(position) => Some(position),
-                _ => None,
-            });
-        self.constants.push((parameters.collect(), plan));
-        Ok(())
-    }
-
     fn sparse_parameter(&self, id: Id) -> Option<(Factor, Arc<Csr>)> {
         let Op::Parameter(position) = self.binder.graph.op(id) else {
             return None;
         };
         let parameter = &self.parameters[position];
         Some((parameter.factor, parameter.sparse.clone()?))
-    }
-
-    /// `a * b`, if that is the squared norms of a parameter's columns and they are known.
-    fn known_product(&self, a: Id, b: Id) -> Option<Arc<[f64]>> {
-        let graph = &self.binder.graph;
-        let (matrix, transposed, squared) = side(graph, a);
-        let Op::Parameter(position) = graph.op(matrix) else {
-            return None;
-        };
-        let is_norms = transposed && squared && graph.is(b, 1.0) && graph.shape(b).cols == 1;
-        self.parameters[position]
-            .column_norms
-            .clone()
-            .filter(|_| is_norms)
     }
 
     /// The sparse parameter that one of the program's nodes is, and whether it is transposed.
@@ -353,43 +320,6 @@ impl Evaluator {
             op => matches!(op, Op::Number(_) | Op::Size(_)) || role(op) != Role::Step,
         };
         self.needed(&[id], is_there).into_iter().all(is_free)
-    }
-
-    /// Gives a home to a number, a size, an input, a parameter, or a sparse parameter's diagonal.
-    fn store_leaf(&mut self, device: &mut Device<'_>, id: Id) -> Result<View> {
-        let (op, shape) = (self.binder.graph.op(id), self.binder.graph.shape(id));
-        let view = match op {
-            Op::Parameter(position)
-                if let Factor::Dense(view) = self.parameters[position].factor =>
-            {
-                view
-            }
-            _ => {
-                let view = self.allocate(device, shape)?;
-                let number = match op {
-                    Op::Number(bits) => f64::from_bits(bits),
-                    Op::Size(size) => size as f64,
-                    _ => 0.0,
-                };
-                let mut entries = vec![number; view.len()];
-                if let Some((_, sparse)) = self.sparse_parameter(op.operands().next().unwrap_or(id))
-                {
-                    for (i, (j, value)) in
-                        (0..sparse.rows()).flat_map(|i| sparse.row(i).map(move |entry| (i, entry)))
-                    {
-                        match op {
-                            Op::Diagonal(_) if i == j => entries[i] = value,
-                            Op::Diagonal(_) => {}
-                            _ => entries[i + j * shape.rows] = value,
-                        }
-                    }
-                }
-                device.backend.write(view, &entries);
-                view
-            }
-        };
-        self.homes.insert(id, view);
-        Ok(view)
     }
 
     pub fn run(&mut self, device: &mut Device<'_>, plan: &Plan) -> Result<()> {
@@ -413,35 +343,6 @@ impl Evaluator {
         plan.steps
             .iter()
             .try_for_each(|step| step.run(device, &mut self.factorizations, wanted))
-    }
-
-    /// The entries of one of the program's nodes, which depends on parameters alone.
-    pub fn constant(&mut self, device: &mut Device<'_>, id: Id) -> Result<Vec<f64>> {
-        let shape = self.shape(id);
-        if let Some(value) = self.source.literal(id) {
-            return Ok(vec![value; shape.rows * shape.cols]);
-        }
-        let plan = self.plan(device, &[(id, None)], None)?;
-        device.download(plan.results[0])
-    }
-
-    /// Recomputes what depends on the parameters that have new values in their old memory.
-    pub fn refresh(&mut self, device: &mut Device<'_>, changed: &[usize]) -> Result<()> {
-        self.forget();
-        self.factorizations
-            .iter_mut()
-            .for_each(Factorization::invalidate);
-        let Self {
-            constants,
-            factorizations,
-            ..
-        } = self;
-        let stale = constants
-            .iter()
-            .filter(|(reads, _)| reads.iter().any(|read| changed.contains(read)));
-        stale
-            .flat_map(|(_, plan)| &plan.steps)
-            .try_for_each(|step| step.run(device, factorizations, &|_| Wanted::All))
     }
 
     /// Whether the last evaluation has met a varying symmetric matrix that is not positive definite.

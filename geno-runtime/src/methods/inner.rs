@@ -264,7 +264,7 @@ impl Inner {
             .iter()
             .any(|unknown| unknown.singular_at_zero);
         let is_needed = match &self.newton {
-            Some(newton) if self.method == Method::Newton => !newton.system.will_lag(),
+            Some(newton) if self.method == Method::Newton => !newton.system.lag.lasts(),
             _ => is_due || self.method == Method::Newton,
         };
         if !self.has_fixed_metric && (is_needed || is_singular) {

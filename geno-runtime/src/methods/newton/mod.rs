@@ -5,10 +5,10 @@
 
 mod cg;
 mod dense;
+mod lag;
 mod sparse;
 mod system;
 
-use geno_ir::{Degree, Term};
 use geno_kernels::View;
 
 use super::line_search::{Rule, Step, search};
@@ -31,16 +31,6 @@ pub(super) struct Prediction {
     pub is_semidefinite: bool,
     /// Whether the damping, more than the curvature, ends the step.
     pub is_damped: bool,
-}
-
-/// Whether the merit's Hessian changes from point to point, but not by jumps of a stiff penalty.
-fn bends_gradually(problem: &Problem<'_, '_>) -> bool {
-    let is_equality = |term: &Term| {
-        term.constraint
-            .is_some_and(|[_, lower, upper]| lower == upper)
-    };
-    problem.smooth_degree() > Degree::Quadratic
-        && problem.merit.formulation.terms.iter().all(is_equality)
 }
 
 pub(super) struct Newton {
@@ -72,7 +62,7 @@ impl Newton {
             direction,
             damping: if is_wary { 1e-3 } else { 1e-10 },
             is_plunging: is_wary,
-            may_lag: bends_gradually(problem),
+            may_lag: lag::bends_gradually(problem),
             end,
             residual,
             candidates,
@@ -125,11 +115,13 @@ impl Newton {
                 },
             )?;
             let (curvature, gradient) = (self.curvature(problem)?, self.system.remember(problem)?);
-            let rule = match gradient {
-                Some(_) => Rule::Shorten,
-                None if self.system.is_lagging => Rule::Shorten,
-                None if problem.merit.formulation.is_piecewise => Rule::Exact,
-                None => Rule::Extend(0.3),
+            // With a matrix that is kept, another step costs no more than another trial.
+            let rule = if self.system.lag.lasts() || self.system.lag.is_on {
+                Rule::Shorten
+            } else if problem.merit.formulation.is_piecewise {
+                Rule::Exact
+            } else {
+                Rule::Extend(0.3)
             };
             if let Some(step) = search(problem, self.direction, rule)? {
                 gradient
@@ -144,8 +136,8 @@ impl Newton {
                 };
                 return Ok(Some(step));
             }
-            self.system.expire();
-            if !self.system.is_lagging {
+            self.system.lag.end();
+            if !self.system.lag.is_on {
                 self.damping = (1e3 * curvature).clamp(1e-6, 1e12);
             }
         }

@@ -4,6 +4,7 @@ use geno_kernels::View;
 
 use super::cg::ConjugateGradients;
 use super::dense::DenseSystem;
+use super::lag::Lag;
 use super::sparse::SparseSystem;
 use crate::cost;
 use crate::error::Result;
@@ -12,12 +13,6 @@ use crate::problem::Problem;
 
 /// The most unknowns of a dense system, which then takes half a gigabyte twice.
 const LARGEST_DENSE: usize = 8000;
-
-/// A dense matrix is corrected from step to step, and not formed each time, if forming it costs
-/// this many steps without it, and this much.
-const DEAR: f64 = 2.5;
-const NOTICEABLE: f64 = 5e5;
-const MOST_FAILURES: usize = 2;
 
 /// How hard to try.
 #[derive(Clone, Copy)]
@@ -31,7 +26,6 @@ pub(in crate::methods) struct Effort {
     pub least: f64,
     /// A decrease too small to be worth finding exactly.
     pub negligible: f64,
-
     /// Whether a matrix that has only been corrected since an earlier point will do.
     pub may_lag: bool,
 }
@@ -94,12 +88,7 @@ pub(in crate::methods) struct System {
     cg: Option<ConjugateGradients>,
     /// The cost of the last preparation with one solve.
     pub spent: f64,
-    /// How many more steps the dense matrix may serve with only corrections, and whether it has.
-    lifetime: usize,
-    pub is_lagging: bool,
-    /// The error when it was formed, and how many such matrices have not lowered that tenfold.
-    formed_at: Option<f64>,
-    failures: usize,
+    pub lag: Lag,
 }
 
 impl System {
@@ -165,15 +154,16 @@ impl System {
         candidates: View,
         effort: Effort,
     ) -> Result<usize> {
-        self.is_lagging = effort.may_lag
-            && self.lifetime > 0
-            && self.dense.covers(&problem.device.download(candidates)?);
-        if self.is_lagging {
+        self.lag.begin(
+            effort.may_lag
+                && self.lag.lasts()
+                && self.dense.covers(&problem.device.download(candidates)?),
+        );
+        if self.lag.is_on {
             let size = problem.point.free_count;
-            (self.lifetime, self.spent) = (self.lifetime - 1, cost::cholesky(size));
+            self.spent = cost::cholesky(size);
             return Ok(worthwhile_solves(problem.iteration_cost(), size));
         }
-        self.lifetime = 0;
         let (kind, cost) = self.cheapest(problem, effort.direct)?;
         (self.kind, self.spent) = (
             if cost <= effort.direct {
@@ -185,20 +175,14 @@ impl System {
         );
         match (self.kind, &mut self.sparse) {
             (Kind::Dense, _) => {
-                let (whole, step) = (
-                    self.survey
-                        .map_or(cost, |survey| survey.dense_cost(problem, problem.len())),
-                    problem.iteration_cost() + 2.0 * cost::cholesky(problem.len()),
-                );
-                if effort.may_lag
-                    && cost > NOTICEABLE.max(DEAR * step)
-                    && self.lagging_pays(problem.point.error)
-                {
-                    // By then the steps have cost about as much as a new matrix.
-                    self.lifetime = (1.3 * cost / step) as usize;
+                if effort.may_lag {
+                    let step = problem.iteration_cost() + 2.0 * cost::cholesky(problem.len());
+                    self.lag.grant(cost, step, problem.point.error);
                 }
-                let is_structured = self.survey.is_some_and(|survey| survey.dense.is_some());
-                let takes_all = self.lifetime > 0 && is_structured && whole < 1.5 * cost;
+                let is_hardly_dearer = |survey: Survey| {
+                    survey.dense.is_some() && survey.dense_cost(problem, problem.len()) < 1.5 * cost
+                };
+                let takes_all = self.lag.lasts() && self.survey.is_some_and(is_hardly_dearer);
                 let size = self.dense.prepare(problem, candidates, takes_all)?;
                 return Ok(worthwhile_solves(cost + problem.iteration_cost(), size));
             }
@@ -215,17 +199,10 @@ impl System {
         Ok(3)
     }
 
-    /// Judges the last matrix that was kept by the error now. Where the curvature fades from step to
-    /// step, as for separable classes, only fresh ones leap ahead.
-    fn lagging_pays(&mut self, error: f64) -> bool {
-        let before = self.formed_at.replace(error);
-        self.failures += usize::from(before.is_some_and(|before| error > 0.1 * before));
-        self.failures <= MOST_FAILURES
-    }
-
     /// The smooth gradient at the point, if [`learn`](Self::learn) will have a use for it.
     pub fn remember(&self, problem: &mut Problem<'_, '_>) -> Result<Option<Vec<f64>>> {
-        self.will_lag()
+        self.lag
+            .lasts()
             .then(|| problem.device.download(problem.merit.gradient))
             .transpose()
     }
@@ -239,18 +216,9 @@ impl System {
             (step[k], change[k]) = (step[k] - start[k], change[k] - gradient[k]);
         }
         if !self.dense.learn(&step, &change) {
-            self.expire();
+            self.lag.end();
         }
         Ok(())
-    }
-
-    pub fn will_lag(&self) -> bool {
-        self.lifetime > 0
-    }
-
-    /// Has the next step form its matrix anew.
-    pub fn expire(&mut self) {
-        self.lifetime = 0;
     }
 
     pub fn iterative(&mut self, problem: &mut Problem<'_, '_>) -> Result<&mut ConjugateGradients> {
@@ -289,7 +257,8 @@ impl System {
             };
             if *damping > 1e30 || problem.monitor.is_out_of_time() {
                 problem.device.copy(0.0, out);
-                (self.kind, self.lifetime) = (Kind::Iterative, 0);
+                self.kind = Kind::Iterative;
+                self.lag.end();
                 return Ok(());
             }
         }
