@@ -5,10 +5,13 @@
 //! too small for one of their own share slabs.
 
 use std::alloc::{Layout, alloc, alloc_zeroed, dealloc};
+use std::mem::MaybeUninit;
 use std::ops::{Range, RangeInclusive};
 use std::ptr::NonNull;
+use std::slice;
 
 use super::capacity;
+use super::team::Split;
 
 /// The numbers in a cache line.
 const ALIGN: usize = 8;
@@ -59,7 +62,7 @@ struct Slab {
 
 impl Slab {
     /// Zeros in the first gap that is wide enough.
-    fn take(&mut self, len: usize) -> Option<*mut f64> {
+    fn take(&mut self, len: usize, threads: usize) -> Option<*mut f64> {
         let gap = |k: usize| {
             let start = k.checked_sub(1).map_or(0, |k| self.taken[k].end);
             let end = self.taken.get(k).map_or(self.len, |next| next.start);
@@ -69,7 +72,12 @@ impl Slab {
         self.taken.insert(position, start..start + len);
         let first = self.block.aligned().wrapping_add(start);
         // SAFETY: the gap lies in the block, and belongs to no buffer.
-        unsafe { first.write_bytes(0, len) };
+        let gap = unsafe { slice::from_raw_parts_mut(first.cast::<MaybeUninit<f64>>(), len) };
+        // Each thread clears the part that it will work on.
+        let split = Split::new(threads, 2 * len);
+        split.run_on(gap, split.range(0, len, ALIGN).len(), |_, _, part| {
+            part.fill(MaybeUninit::new(0.0))
+        });
         Some(first)
     }
 }
@@ -90,7 +98,7 @@ pub(super) struct Heap {
 
 impl Heap {
     /// `len` numbers, if the machine can hold them.
-    pub fn allocate(&mut self, len: usize) -> Option<Allocation> {
+    pub fn allocate(&mut self, len: usize, threads: usize) -> Option<Allocation> {
         if !SHARED.contains(&len) {
             let block = self.block(len, true)?;
             return Some(Allocation {
@@ -99,7 +107,11 @@ impl Heap {
             });
         }
         let len = len.next_multiple_of(ALIGN);
-        let first = match self.slabs.iter_mut().find_map(|slab| slab.take(len)) {
+        let first = match self
+            .slabs
+            .iter_mut()
+            .find_map(|slab| slab.take(len, threads))
+        {
             Some(first) => first,
             None => {
                 let room = LONGEST_SLAB.min(NEIGHBOURS * len);
@@ -109,7 +121,7 @@ impl Heap {
                     len: room,
                     taken: Vec::new(),
                 });
-                self.slabs.last_mut()?.take(len)?
+                self.slabs.last_mut()?.take(len, threads)?
             }
         };
         Some(Allocation { first, block: None })

@@ -55,10 +55,10 @@ fn extent(view: View) -> Option<Range<isize>> {
 }
 
 impl Memory {
-    pub fn allocate(&mut self, rows: usize, cols: usize) -> Result<View, Error> {
+    pub fn allocate(&mut self, rows: usize, cols: usize, threads: usize) -> Result<View, Error> {
         let mut attempt = || {
             let len = rows.checked_mul(cols)?;
-            let allocation = self.heap.allocate(len)?;
+            let allocation = self.heap.allocate(len, threads)?;
             let id = self.insert(allocation.first, 0..len as isize, Some(allocation))?;
             Some(View::packed(id, rows, cols))
         };

@@ -101,7 +101,7 @@ fn loaded(sparse: &[Option<Sparse>], id: SparseId) -> &Sparse {
 
 impl Backend for Cpu<'_> {
     fn allocate(&mut self, rows: usize, cols: usize) -> Result<View, Error> {
-        self.memory.allocate(rows, cols)
+        self.memory.allocate(rows, cols, self.engine.threads)
     }
 
     fn release(&mut self, matrix: Factor) {

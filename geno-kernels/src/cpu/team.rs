@@ -27,7 +27,7 @@ const CHUNKS_PER_THREAD: usize = 4;
 /// More than this many threads are never used, whatever is asked for.
 const MAX_THREADS: usize = 256;
 /// How long a worker waits for the next job before it parks.
-const PATIENCE: Duration = Duration::from_micros(300);
+const PATIENCE: Duration = Duration::from_millis(1);
 
 // The state word counts the workers inside the job in its low bits, and the jobs in its high bits.
 const OPEN: u64 = 1 << 16;
@@ -129,6 +129,16 @@ impl Split {
             cell[0].1 = cell[0].0.take().map(|item| task(chunk, item));
         });
         cells.into_iter().filter_map(|cell| cell.1).collect()
+    }
+
+    /// Runs two tasks, side by side if there are threads for that.
+    pub fn join(self, mut first: impl FnMut() + Send, mut second: impl FnMut() + Send) {
+        let mut tasks: [&mut (dyn FnMut() + Send); 2] = [&mut first, &mut second];
+        let split = Self {
+            threads: self.threads.min(2),
+            chunks: 2,
+        };
+        split.run_on(&mut tasks, 1, |_, _, task| task[0]());
     }
 
     /// Every chunk's [`range`](Self::range).

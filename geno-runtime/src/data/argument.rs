@@ -6,6 +6,8 @@ use faer::sparse::{SparseColMat, SparseColMatRef, SparseRowMat, SparseRowMatRef}
 use faer::{Col, ColRef, Index, Mat, MatRef};
 use geno_kernels::host::{Csr, Matrix};
 
+use crate::options::CORES;
+
 /// An argument of a generated method, not yet checked.
 #[derive(Clone, Debug)]
 pub struct Value<'a>(pub(crate) Contents<'a>);
@@ -126,7 +128,7 @@ impl<'a, I: Index> MatrixArg<'a> for &SparseColMat<I, f64> {
 
 impl<'a, I: Index> MatrixArg<'a> for SparseRowMatRef<'_, I, f64> {
     fn into_value(self) -> Value<'a> {
-        Value::sparse(Csr::from_rows(self), self.shape())
+        Value::sparse(Csr::from_rows(self, *CORES), self.shape())
     }
 }
 

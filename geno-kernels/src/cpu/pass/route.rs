@@ -118,7 +118,7 @@ impl Router {
         let known = self.copies.iter().position(|copy| copy.source == source);
         let position = known.unwrap_or_else(|| {
             let can_spare = capacity::fits(source.len().saturating_mul(2 * size_of::<f64>()), 0);
-            let transpose = can_spare.then(|| memory.allocate(source.cols, source.rows).ok());
+            let transpose = can_spare.then(|| memory.allocate(source.cols, source.rows, 1).ok());
             self.copies.push(RowCopy {
                 source,
                 transpose: transpose.flatten(),

@@ -5,21 +5,42 @@ use faer::sparse::{SparseColMatRef, SparseRowMatRef};
 
 use super::Csr;
 use crate::cpu::capacity;
+use crate::cpu::team::Split;
 
 impl Csr {
     /// A copy with duplicates summed, or `None` if the shape is too large.
-    pub fn from_rows<I: Index>(matrix: SparseRowMatRef<'_, I, f64>) -> Option<Self> {
+    pub fn from_rows<I: Index>(
+        matrix: SparseRowMatRef<'_, I, f64>,
+        threads: usize,
+    ) -> Option<Self> {
         let mut out = Self::zeros(matrix.nrows(), matrix.ncols())?;
         let entries = matrix.compute_nnz();
         out.indices.reserve_exact(entries);
-        out.values.reserve_exact(entries);
-        for row in 0..matrix.nrows() {
-            out.indices
-                .extend(matrix.col_idx_of_row(row).map(|col| col as u32));
-            out.values.extend(matrix.val_of_row(row));
-            out.starts[row + 1] = out.indices.len();
-        }
-        Some(out.normalized())
+        // Rows with no gaps between them are copied as one.
+        let (starts, is_packed) = (matrix.row_ptr(), matrix.row_nnz().is_none());
+        let runs = || {
+            let whole = is_packed.then(|| starts[0].zx()..starts[matrix.nrows()].zx());
+            let rows = (0..matrix.nrows()).take_while(|_| !is_packed);
+            whole
+                .into_iter()
+                .chain(rows.map(|row| matrix.row_range(row)))
+        };
+        let (mut values, mut is_sorted) = (Vec::with_capacity(entries), false);
+        Split::new(threads, 2 * entries).join(
+            || {
+                for run in runs() {
+                    out.indices
+                        .extend(matrix.col_idx()[run].iter().map(|col| col.zx() as u32));
+                }
+                for row in 0..matrix.nrows() {
+                    out.starts[row + 1] = out.starts[row] + matrix.row_range(row).len();
+                }
+                is_sorted = out.is_sorted();
+            },
+            || runs().for_each(|run| values.extend_from_slice(&matrix.val()[run])),
+        );
+        out.values = values;
+        Some(if is_sorted { out } else { out.normalized() })
     }
 
     /// A copy with duplicates summed, or `None` if the shape is too large.
@@ -89,10 +110,21 @@ impl Csr {
         self
     }
 
+    /// Whether the columns rise within each row: whether they fail to only where a row ends. This
+    /// way there is no short loop for each row.
+    fn is_sorted(&self) -> bool {
+        let indices = &self.indices;
+        let pairs = indices.iter().zip(indices.iter().skip(1));
+        let falls: usize = pairs.map(|(a, b)| usize::from(a >= b)).sum();
+        let falls_after = |ends: &&[usize]| {
+            ends[0] < ends[1] && ends[1] < indices.len() && indices[ends[1] - 1] >= indices[ends[1]]
+        };
+        falls == self.starts.windows(2).filter(falls_after).count()
+    }
+
     /// Sorts each row, and sums its duplicates.
     fn normalized(self) -> Self {
-        let rises = |ends: &[usize]| self.indices[ends[0]..ends[1]].is_sorted_by(|a, b| a < b);
-        if self.starts.windows(2).all(rises) {
+        if self.is_sorted() {
             return self;
         }
         let mut out = Self::with_cols(self.cols);

@@ -59,7 +59,7 @@ fn unsorted_duplicate_and_uncompressed_input_is_put_in_order() {
     ]);
     assert_eq!(Csr::from_columns(matrix).unwrap(), expected);
     assert_eq!(
-        Csr::from_rows(matrix.transpose()).unwrap(),
+        Csr::from_rows(matrix.transpose(), 2).unwrap(),
         expected.transpose()
     );
     let triplets = [
@@ -73,11 +73,34 @@ fn unsorted_duplicate_and_uncompressed_input_is_put_in_order() {
 }
 
 #[test]
+fn one_row_out_of_order_is_found_wherever_it_lies() {
+    let rng = &mut Rng::with_seed(43);
+    for (rows, cols) in [(1, 3), (6, 2), (9, 5), (700, 300)]
+        .into_iter()
+        .cycle()
+        .take(24)
+    {
+        let dense =
+            faer::Mat::from_fn(rows, cols, |_, _| f64::from(rng.bool()) * (1.0 + rng.f64()));
+        let expected = compress(&dense);
+        let (starts, mut values) = (expected.starts(), expected.values().to_vec());
+        let mut indices: Vec<usize> = expected.indices().iter().map(|&col| col as usize).collect();
+        let row = rng.usize(..rows);
+        indices[starts[row]..starts[row + 1]].reverse();
+        values[starts[row]..starts[row + 1]].reverse();
+        let pattern =
+            SymbolicSparseColMatRef::new_unsorted_checked(cols, rows, starts, None, &indices);
+        let matrix = SparseColMatRef::new(pattern, &values).transpose();
+        assert!(Csr::from_rows(matrix, 2).unwrap() == expected);
+    }
+}
+
+#[test]
 fn shapes_too_large_to_hold_are_refused() {
     let pattern = SymbolicSparseColMatRef::<usize>::new_checked(1 << 45, 1, &[0, 0], None, &[]);
     let matrix = SparseColMatRef::new(pattern, &[]);
     assert_eq!(Csr::from_columns(matrix), None);
-    assert_eq!(Csr::from_rows(matrix.transpose()), None);
+    assert_eq!(Csr::from_rows(matrix.transpose(), 2), None);
 }
 
 #[test]
