@@ -36,6 +36,12 @@ def public_data(relative: str) -> Path:
     return Path(os.environ["GENO_DATA"]) / relative
 
 
+def processor_ticks() -> tuple[int, int]:
+    """The time that this machine's work has had, and that a virtual machine's host has withheld."""
+    user, nice, system, _, _, _, _, steal = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return user + nice + system, steal
+
+
 @dataclass
 class Bench:
     arguments: Namespace
@@ -199,11 +205,15 @@ def run(arguments: Namespace, output: Path) -> None:
 
     folder = output / f"size-{arguments.size:g}-seed-{arguments.seed}"
     folder.mkdir(parents=True, exist_ok=True)
+    before = processor_ticks()
     # Idle BLAS threads spin, so the checker's would slow the solver that runs next.
     with threadpool_limits(1), tempfile.TemporaryDirectory(dir=output) as scratch:
         markdown = getattr(Bench(arguments, folder, Path(scratch)), arguments.command)()
     name = "suite" if arguments.command == "table" else arguments.command
     if arguments.size != 1:
         markdown += f"\nEvery size was multiplied by {arguments.size:g}.\n"
+    busy, stolen = (now - then for now, then in zip(processor_ticks(), before, strict=True))
+    if stolen and arguments.command != "table":
+        markdown += f"\nThe host withheld {stolen / (busy + stolen):.0%} of the processor time.\n"
     (folder / f"{name}.md").write_text(markdown)
     print(f"\n{markdown}\nSaved in {folder}")
