@@ -231,6 +231,13 @@ impl<'d> Device<'d> {
     /// The entries of any view, column by column.
     pub fn download(&mut self, mut view: View) -> Result<Vec<f64>> {
         let is_packed = view.is_packed();
+        if is_packed
+            && self.failure.is_none()
+            && let Some(column) = self.backend.on_host(view.reshape(view.len(), 1))
+            && let Some(column) = column.col(0).try_as_col_major()
+        {
+            return Ok(column.as_slice().to_vec());
+        }
         if !is_packed {
             let packed = self.backend.allocate(view.rows(), view.cols())?;
             self.copy(view, packed);

@@ -87,7 +87,8 @@ pub(crate) fn solve(
         let x = problem
             .merit
             .recover(problem.device, problem.evaluator, &dual.primal)?;
-        if problem.point.extent > methods::HORIZON || !x.iter().all(|entry| entry.is_finite()) {
+        let is_finite = x.iter().fold(true, |all, entry| all & entry.is_finite());
+        if problem.point.extent > methods::HORIZON || !is_finite {
             break;
         }
         let (y, layout) = (

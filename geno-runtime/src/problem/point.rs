@@ -108,8 +108,9 @@ impl Problem<'_, '_> {
             // The evaluation does not hold the whole gradient.
             return self.accept(value).map(drop);
         }
+        // With no kink, an orthant is only one more bound, and the test is stricter without it.
         self.device.map(self.inputs(), self.totals(), |k, inputs| {
-            _ = assess(k, inputs, true)
+            _ = assess(k, inputs, false)
         });
         self.note(value).map(drop)
     }
