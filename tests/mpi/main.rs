@@ -9,12 +9,12 @@ use std::process::Command;
 use std::time::Duration;
 
 use geno::__private::traffic;
-use geno::faer::sparse::{SparseRowMat, Triplet};
+use geno::faer::sparse::SparseRowMat;
 use geno::faer::{Col, Mat, MatRef};
 use geno::mpi::topology::SimpleCommunicator;
 use geno::mpi::traits::{Communicator, CommunicatorCollectives};
 use geno::{Method, Options, Status, geno};
-use geno_support::Random;
+use geno_support::{Random, triplets};
 
 const ROWS: usize = 400;
 const COLS: usize = 12;
@@ -93,12 +93,7 @@ fn samples(rows: usize) -> Samples {
 }
 
 fn sparse(x: MatRef<'_, f64>) -> SparseRowMat<usize, f64> {
-    let places = (0..x.nrows()).flat_map(|i| (0..x.ncols()).map(move |j| (i, j)));
-    let triplets: Vec<_> = places
-        .filter(|&place| x[place] != 0.0)
-        .map(|(i, j)| Triplet::new(i, j, x[(i, j)]))
-        .collect();
-    SparseRowMat::try_new_from_triplets(x.nrows(), x.ncols(), &triplets).unwrap()
+    SparseRowMat::try_new_from_triplets(x.nrows(), x.ncols(), &triplets(x)).unwrap()
 }
 
 /// Checks that every rank has these very bits.

@@ -1,9 +1,9 @@
 //! ADMM, coordinate descent and the interior method.
 
-use geno::faer::sparse::{SparseColMat, Triplet};
+use geno::faer::sparse::SparseColMat;
 use geno::faer::{Col, Mat, mat};
 use geno::{Method, Status, geno};
-use geno_support::Random;
+use geno_support::{Random, triplets};
 
 use crate::planted::Planted;
 use crate::{QUADRATIC, assert_near, assert_refused, entries, times, transposed_times, with};
@@ -24,12 +24,8 @@ geno! {
 }
 
 fn sparse(matrix: &Mat<f64>) -> SparseColMat<usize, f64> {
-    let places = (0..matrix.ncols()).flat_map(|j| (0..matrix.nrows()).map(move |i| (i, j)));
-    let triplets: Vec<_> = places
-        .filter(|&place| matrix[place] != 0.0)
-        .map(|(i, j)| Triplet::new(i, j, matrix[(i, j)]))
-        .collect();
-    SparseColMat::try_new_from_triplets(matrix.nrows(), matrix.ncols(), &triplets).unwrap()
+    SparseColMat::try_new_from_triplets(matrix.nrows(), matrix.ncols(), &triplets(matrix.as_ref()))
+        .unwrap()
 }
 
 #[test]

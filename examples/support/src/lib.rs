@@ -11,7 +11,8 @@ use std::fmt;
 use std::path::PathBuf;
 
 use geno::Method;
-use geno::faer::Col;
+use geno::faer::sparse::Triplet;
+use geno::faer::{Col, MatRef};
 
 pub use dataset::{Dataset, accuracy, confusion, gaussian_kernel, signs};
 pub use progress::with_progress_bar;
@@ -81,6 +82,15 @@ pub fn brief(vector: &Col<f64>) -> String {
     let shown = vector.iter().take(SHOWN).map(|entry| format!("{entry:.3}"));
     let rest = (vector.nrows() > SHOWN).then(|| "…".to_owned());
     format!("[{}]", shown.chain(rest).collect::<Vec<_>>().join(", "))
+}
+
+/// The entries that are not zero, to make a sparse matrix of.
+pub fn triplets(matrix: MatRef<'_, f64>) -> Vec<Triplet<usize, usize, f64>> {
+    let places = (0..matrix.ncols()).flat_map(|j| (0..matrix.nrows()).map(move |i| (i, j)));
+    places
+        .filter(|&place| matrix[place] != 0.0)
+        .map(|(i, j)| Triplet::new(i, j, matrix[(i, j)]))
+        .collect()
 }
 
 /// The most memory that this process has had resident. It is known only on Linux.

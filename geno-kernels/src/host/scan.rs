@@ -18,7 +18,6 @@ const LONG: usize = 256;
 pub struct Scan {
     /// The row and column of an entry that is NaN or infinite: the first in the order of storage.
     pub non_finite: Option<(usize, usize)>,
-
     /// The squared norm of each column, where the order of storage gives them at no cost.
     pub column_norms: Option<Vec<f64>>,
 }
@@ -58,7 +57,6 @@ pub fn scan(matrix: MatRef<'_, f64>, threads: usize) -> Scan {
             .any(|sum| !sum.is_finite())
             .then(locate)
             .flatten(),
-
         column_norms: (down && whole.is_none()).then_some(norms),
     }
 }

@@ -17,7 +17,6 @@ const MOST: usize = 4;
 const FEWEST_ROWS: usize = 2000;
 /// A matrix is made anew once its sums have held this many times what is left of them.
 const CANCELLATION: f64 = 100.0;
-
 /// The share by which a weight may be out of date.
 const SLACK: f64 = 0.2;
 
@@ -41,6 +40,11 @@ struct Running {
     peaks: Vec<f64>,
 }
 
+/// Whether a matrix has enough rows for its Gram matrix to be worth keeping.
+fn is_tall(rows: usize, cols: usize) -> bool {
+    rows >= FEWEST_ROWS.max(4 * cols)
+}
+
 fn is_nonnegative(weights: &[f64]) -> bool {
     weights
         .iter()
@@ -58,7 +62,7 @@ impl RunningGrams {
     pub fn hold_weights(&mut self, hessian: &mut Hessian<'_>) {
         let is_semidefinite =
             |term: &Term<'_>| term.right.is_none() && is_nonnegative(&term.weights);
-        let is_long = |term: &Term<'_>| term.weights.len() >= FEWEST_ROWS.max(4 * hessian.len);
+        let is_long = |term: &Term<'_>| is_tall(term.weights.len(), hessian.len);
         if !(hessian.terms.iter().any(is_long) && hessian.terms.iter().all(is_semidefinite)) {
             return;
         }
@@ -84,8 +88,7 @@ impl RunningGrams {
         columns: &[usize],
         threads: usize,
     ) -> Mat<f64> {
-        let is_worth_keeping =
-            weights.len() >= FEWEST_ROWS.max(4 * columns.len()) && is_nonnegative(weights);
+        let is_worth_keeping = is_tall(weights.len(), columns.len()) && is_nonnegative(weights);
         let Some(key) = key.filter(|_| is_worth_keeping) else {
             return gram(matrix, weights, columns, threads);
         };
@@ -117,7 +120,6 @@ impl Running {
         matrix: &Matrix<'_>,
         weights: &[f64],
         columns: &[usize],
-
         threads: usize,
     ) -> Option<Mat<f64>> {
         let places: Vec<usize> = columns

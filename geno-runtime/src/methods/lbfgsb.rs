@@ -65,7 +65,7 @@ impl LbfgsB {
         (self.count, self.next) = (0, 0);
     }
 
-    /// One iteration , up to the new point's evaluation.
+    /// One iteration, up to the new point's evaluation.
     pub fn step(&mut self, problem: &mut Problem<'_, '_>) -> Result<Option<Step>> {
         if let Some(screen) = &mut self.screen {
             problem.wanted = screen.wanted(problem)?;

@@ -21,10 +21,9 @@ use crate::hessian::Assembler;
 use crate::monitor::Monitor;
 
 pub(crate) use ends::Ends;
+pub(crate) use guess::noise;
 pub(crate) use limits::Limits;
 pub(crate) use merit::{Layout, Merit, Quantity};
-
-pub(crate) use guess::noise;
 pub(crate) use optimality::Measure;
 pub(crate) use point::Point;
 pub(crate) use scales::Scales;

@@ -94,7 +94,7 @@ pub(super) unsafe fn combine<S: Simd, const SQUARED: bool, const N: usize>(
     }
 }
 
-/// The inner products of `vector` with `N` rows , not yet summed over lanes.
+/// The inner products of `vector` with `N` rows, not yet summed over lanes.
 ///
 /// # Safety
 /// The rows must be contiguous and as long as the vector.

@@ -40,7 +40,7 @@ impl Csr {
             || runs().for_each(|run| values.extend_from_slice(&matrix.val()[run])),
         );
         out.values = values;
-        Some(if is_sorted { out } else { out.normalized() })
+        Some(if is_sorted { out } else { out.sorted() })
     }
 
     /// A copy with duplicates summed, or `None` if the shape is too large.
@@ -122,11 +122,16 @@ impl Csr {
         falls == self.starts.windows(2).filter(falls_after).count()
     }
 
-    /// Sorts each row, and sums its duplicates.
     fn normalized(self) -> Self {
         if self.is_sorted() {
-            return self;
+            self
+        } else {
+            self.sorted()
         }
+    }
+
+    /// Sorts each row, and sums its duplicates.
+    fn sorted(&self) -> Self {
         let mut out = Self::with_cols(self.cols);
         let mut entries = Vec::new();
         for row in 0..self.rows() {
