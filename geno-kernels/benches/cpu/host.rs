@@ -4,8 +4,13 @@ use std::cell::RefCell;
 use std::hint::black_box;
 use std::sync::Arc;
 
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use faer::{Accum, Mat, MatRef};
+use faer::linalg::triangular_solve::{
+    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
+use faer::{Accum, Mat, MatRef, Par};
 use geno_kernels::host::{Cholesky, Csr, Matrix, asymmetry, scan, weighted_gram};
 
 use crate::support::*;
@@ -91,15 +96,44 @@ pub fn run() {
             );
         }
     }
-    for n in [3, 123, 500, 700, 1500] {
-        let (definite, cholesky) = (
-            Mat::from_fn(n, n, |i, j| 1.0 + f64::from(i == j)),
-            RefCell::new(Cholesky::default()),
-        );
-        race_threads(
-            &format!("Cholesky, {n} × {n}"),
-            |threads| assert!(cholesky.borrow_mut().factor(definite.as_ref(), threads)),
-            &mut [],
+    for n in [3, 123, 300, 700, 1500, 4000] {
+        race_cholesky(n);
+    }
+}
+
+fn race_cholesky(n: usize) {
+    let definite = Mat::from_fn(n, n, |i, j| 1.0 + f64::from(i == j));
+    let (cholesky, mut lower) = (RefCell::new(Cholesky::default()), definite.clone());
+    let par = par(n * n * n / 200);
+    let mut stack = MemBuffer::new(cholesky_in_place_scratch::<f64>(n, par, Default::default()));
+    let mut faer = || {
+        lower.copy_from_triangular_lower(&definite);
+        let stack = MemStack::new(&mut stack);
+        cholesky_in_place(
+            lower.as_mut(),
+            Default::default(),
+            par,
+            stack,
+            Default::default(),
+        )
+        .unwrap();
+    };
+    race_threads(
+        &format!("Cholesky, {n} × {n}"),
+        |threads| assert!(cholesky.borrow_mut().factor(definite.as_ref(), threads)),
+        &mut [("faer", &mut faer)],
+    );
+    for cols in [1, n.min(500)] {
+        let right = matrix(n, cols);
+        let ours = &mut || cholesky.borrow().solve(black_box(right.clone().as_mut()));
+        let faer = &mut || {
+            let mut right = right.clone();
+            solve_lower_triangular_in_place(lower.as_ref(), right.as_mut(), Par::Seq);
+            solve_upper_triangular_in_place(lower.transpose(), black_box(right.as_mut()), Par::Seq);
+        };
+        race(
+            &format!("its solve, {n} × {cols}"),
+            &mut [("ours", ours), ("faer", faer)],
         );
     }
 }

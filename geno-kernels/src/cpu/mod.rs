@@ -13,6 +13,7 @@ mod memory;
 mod pass;
 mod placement;
 pub(crate) mod product;
+pub(crate) mod relay;
 pub(crate) mod scratch;
 pub(crate) mod simd;
 pub(crate) mod team;

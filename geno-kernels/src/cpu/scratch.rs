@@ -16,8 +16,18 @@ impl Scratch {
         if self.0.len() < len + LINE {
             self.0 = vec![0.0; len + LINE];
         }
-        let skip = self.0.as_ptr().addr().wrapping_neg() / size_of::<f64>() % LINE;
+        let skip = self.skip();
         &mut self.0[skip..skip + len]
+    }
+
+    /// The numbers that were last taken, and perhaps more.
+    pub fn kept(&self) -> &[f64] {
+        &self.0[self.skip()..]
+    }
+
+    #[inline]
+    fn skip(&self) -> usize {
+        self.0.as_ptr().addr().wrapping_neg() / size_of::<f64>() % LINE
     }
 
     /// Sets `out` to the sum of what `task(chunk, part)` adds to each chunk's zeroed part.

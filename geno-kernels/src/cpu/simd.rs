@@ -38,7 +38,7 @@ pub(crate) fn vectorize<S: Simd, R>(simd: S, body: impl FnOnce() -> R) -> R {
 }
 
 /// Every instruction set that this machine runs, from the portable one to the best.
-pub(super) fn instruction_sets() -> Vec<Arch> {
+pub(crate) fn instruction_sets() -> Vec<Arch> {
     let mut sets = vec![Arch::Scalar];
     #[cfg(target_arch = "x86_64")]
     sets.extend(pulp::x86::V3::try_new().map(Arch::V3));

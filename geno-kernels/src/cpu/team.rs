@@ -245,7 +245,7 @@ impl Shared {
 }
 
 /// One turn of a waiting loop. Now and then it offers the core to other threads, and says so.
-fn pause(spins: &mut u32) -> bool {
+pub(super) fn pause(spins: &mut u32) -> bool {
     *spins = spins.wrapping_add(1);
     let yields = spins.is_multiple_of(512);
     if yields {

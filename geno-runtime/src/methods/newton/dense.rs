@@ -191,13 +191,16 @@ impl DenseSystem {
 
     fn factor_chosen(&mut self, damping: f64, threads: usize) -> bool {
         let (hessian, chosen) = (&self.hessian, &self.chosen);
-        self.cholesky.factor_with(chosen.len(), threads, |j, to| {
-            let from = hessian.col_as_slice(chosen[j]);
-            to.iter_mut()
-                .zip(&chosen[j..])
-                .for_each(|(entry, &i)| *entry = from[i]);
-            to[0] += damping;
-        })
+        self.cholesky
+            .factor_with(chosen.len(), threads, |row, col, to| {
+                let from = hessian.col_as_slice(chosen[col]);
+                to.iter_mut()
+                    .zip(&chosen[row..])
+                    .for_each(|(entry, &i)| *entry = from[i]);
+                if row == col {
+                    to[0] += damping;
+                }
+            })
     }
 
     /// Solves in place, with zeros off the face.
