@@ -6,8 +6,10 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 import timeit
 from argparse import Namespace
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -29,6 +31,9 @@ REFERENCE_TOLERANCE, REFERENCE_SECONDS = 1e-11, 10
 
 DEFAULT_TOLERANCE = 1e-6
 
+# The seconds after which a process's threads have stopped spinning.
+IDLE = 0.003
+
 
 def public_data(relative: str) -> Path:
     if "GENO_DATA" not in os.environ:
@@ -40,6 +45,11 @@ def processor_ticks() -> tuple[int, int]:
     """The time that this machine's work has had, and that a virtual machine's host has withheld."""
     user, nice, system, _, _, _, _, steal = map(int, Path("/proc/stat").read_text().split()[1:9])
     return user + nice + system, steal
+
+
+def solve_by_default(worker: GenoWorker, threads: int) -> Answer:
+    answer = worker.solve(DEFAULT_TOLERANCE, threads, 3 * CUT)
+    return answer or sys.exit(f"{' '.join(worker.command)} ignored its time limit")
 
 
 @dataclass
@@ -142,14 +152,6 @@ class Bench:
         """All 50 objectives must be within the rule's accuracy."""
         return report.details({"lasso-path": self.contest("lasso-path")})
 
-    def measure(self, command: list[str], threads: list[int]) -> list[Answer]:
-        """One solve for each thread count, at the default tolerance, in a fresh process."""
-        with closing(GenoWorker(command, self.scratch)) as worker:
-            answers = [worker.solve(DEFAULT_TOLERANCE, count, 3 * CUT) for count in threads]
-        if None in answers:
-            sys.exit(f"{' '.join(command)} ignored its time limit")
-        return [answer for answer in answers if answer]
-
     def scaling(self) -> str:
         news20 = self.scratch / "news20"
         news20.write_bytes(bz2.decompress(public_data("libsvm/news20.bz2").read_bytes()))
@@ -164,7 +166,8 @@ class Bench:
         for instance, title, full, power, words in cases:
             for share, label in ((1, title), (0.1, "a tenth")) if self.is_picked(instance) else ():
                 command = self.geno_on(instance, *words, size=full * share ** (1 / power))
-                answers = self.measure(command, [2] * self.arguments.repeats)
+                with closing(GenoWorker(command, self.scratch)) as worker:
+                    answers = [solve_by_default(worker, 2) for _ in range(self.arguments.repeats)]
                 seconds, first = min(answer.seconds for answer in answers), answers[0].details
                 megabytes = (figure(first[key] / 1e6) for key in ("data_bytes", "extra_bytes"))
                 each = figure(1e3 * seconds / max(1, first["iterations"]))
@@ -173,19 +176,45 @@ class Bench:
         header = ["Problem", "Status", "Iterations", "Seconds", "ms per iteration"]
         return report.table([*header, "Data, MB", "Peak beyond it, MB"], rows)
 
-    def threads(self) -> str:
-        def compare(instance: str, size: float) -> list[str]:
-            # The counts take turns, so that a busy spell of the machine slows both.
-            repeats = self.arguments.repeats * (1 if size == 1 else 20)
-            answers = self.measure(self.geno_on(instance, size=size), [1, 2] * repeats)
-            one, two = (min(answer.seconds for answer in answers[k::2]) for k in (0, 1))
-            failures = {answer.details["status"] for answer in answers} - {"Optimal"}
-            return [figure(one), figure(two), ", ".join(failures) or f"{one / two:.2f}"]
+    def race(self, command: list[str], repeats: int) -> list[float]:
+        """The best times of one thread, of two, and of two solves side by side on one each.
 
-        picked = filter(self.is_picked, checker.SUITE)
-        rows = [[name, *compare(name, 1), *compare(name, 0.03)] for name in picked]
-        columns = ["One thread, s", "Two, s", "Gain"]
-        return report.table(["Instance", *columns, "At 3% of each size: one", *columns[1:]], rows)
+        `new` takes every core that it finds, so each process is given only as many as it may use.
+        """
+        cores = sorted(os.sched_getaffinity(0))[:2]
+        if len(cores) < 2:
+            sys.exit("comparing threads takes two cores")
+        one, other, both = (
+            GenoWorker(command, self.scratch, own) for own in (cores[:1], cores[1:], cores)
+        )
+
+        def seconds(worker: GenoWorker) -> float:
+            answer = solve_by_default(worker, 2 if worker is both else 1)
+            if answer.details["status"] != "Optimal":
+                sys.exit(f"{' '.join(command)} ended as {answer.details['status']}")
+            return answer.seconds
+
+        def lap(workers: list[GenoWorker]) -> float:
+            time.sleep(IDLE)
+            return max(pool.map(seconds, workers))
+
+        with closing(one), closing(other), closing(both), ThreadPoolExecutor(2) as pool:
+            lap([one, other, both])
+            # They take turns, so that a busy spell of the machine slows all.
+            laps = [[lap([one]), lap([both]), lap([one, other])] for _ in range(repeats)]
+        return [min(times) for times in zip(*laps, strict=True)]
+
+    def threads(self) -> str:
+        def row(instance: str) -> list[str]:
+            repeats = self.arguments.repeats
+            one, two, pair = self.race(self.geno_on(instance), repeats)
+            small, shared, _ = self.race(self.geno_on(instance, size=0.03), 10 * repeats)
+            gains = (f"{gain:.2f}" for gain in (one / two, 2 * one / pair, small / shared))
+            return [instance, figure(one), figure(two), *gains]
+
+        header = ["Instance", "One thread, s", "Two, s", "Gain", "Two solves side by side"]
+        rows = [row(instance) for instance in checker.SUITE if self.is_picked(instance)]
+        return report.table([*header, "Gain at 3% of each size"], rows)
 
     def reader(self) -> str:
         path, repeats = str(public_data("libsvm/w8a")), 10

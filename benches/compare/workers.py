@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
@@ -55,9 +56,12 @@ def build_suite(profile: str) -> str:
 
 
 class GenoWorker:
-    def __init__(self, command: list[str], folder: Path) -> None:
-        self.point_file = folder / "point.f64"
-        self.command = [*command, "--serve", str(self.point_file)]
+    def __init__(self, command: list[str], folder: Path, cores: Sequence[int] = ()) -> None:
+        """With `cores`, the process has only those."""
+        listed = ",".join(map(str, cores))
+        self.point_file = folder / f"point{listed}.f64"
+        pinning = ["taskset", "--cpu-list", listed] if cores else []
+        self.command = [*pinning, *command, "--serve", str(self.point_file)]
         self.process: subprocess.Popen[bytes] | None = None
 
     def solve(self, tolerance: float, threads: int, limit: float) -> Answer | None:
