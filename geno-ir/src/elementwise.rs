@@ -159,6 +159,12 @@ impl Graph {
         if a == b {
             return self.square(a);
         }
+        if let Some((ramp, _)) = [(a, b), (b, a)]
+            .into_iter()
+            .find(|&(ramp, mask)| self.is_masked_by(ramp, mask))
+        {
+            return ramp;
+        }
         for (diagonal, other) in [(a, b), (b, a)] {
             if let (Op::DiagonalMatrix(entries), false) = (self.op(diagonal), is_factor) {
                 let other = self.diagonal(other);
@@ -167,6 +173,22 @@ impl Graph {
             }
         }
         self.intern(Op::Binary(Binary::Mul, a, b), shape)
+    }
+
+    /// Whether `a` is `select(test, 0, _)` and `mask` is `1 - test`, as in the slope of a squared ramp.
+    fn is_masked_by(&self, a: Id, mask: Id) -> bool {
+        let (Op::Select(test, zero, _), Op::Binary(Binary::Sub, one, same)) =
+            (self.op(a), self.op(mask))
+        else {
+            return false;
+        };
+        test == same
+            && self.is(zero, 0.0)
+            && self.is(one, 1.0)
+            && matches!(
+                self.op(test),
+                Op::Binary(Binary::Less | Binary::LessEqual, ..)
+            )
     }
 
     /// Whether `a` in `a * b` is a weight: a scalar before a matrix, or among scalars one that
