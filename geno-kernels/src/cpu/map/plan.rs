@@ -194,7 +194,8 @@ impl Plan {
         };
         let stored = plan.select(kernel, &mut selector);
         plan.allocate(code, &selector.varies, &stored);
-        plan.cost = plan.steps.iter().map(|step| step.op.cost()).sum();
+        let steps: usize = plan.steps.iter().map(|step| step.op.cost()).sum();
+        plan.cost = steps + 2 * (plan.loads.len() + plan.stores.len());
         plan
     }
 
