@@ -1,7 +1,6 @@
 //! A hash-consed graph of matrix expressions: an expression written twice is one node.
 
-use std::collections::HashMap;
-
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{Dim, Id, Input, Op, Shape};
@@ -36,7 +35,7 @@ pub struct Graph {
     nodes: Vec<Node>,
     /// Not stored, since the runtime only reads the graph that the macro made.
     #[serde(skip)]
-    known: HashMap<(Op, Shape), Id>,
+    known: FxHashMap<(Op, Shape), Id>,
 }
 
 impl Graph {

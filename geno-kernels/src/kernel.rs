@@ -1,8 +1,9 @@
 //! The one description of a fused elementwise-and-reduce kernel, which every back end runs.
 
 use std::cell::RefCell;
-use std::collections::HashMap;
 use std::ops::{Add, Div, Mul, Neg, Sub};
+
+use rustc_hash::FxHashMap;
 
 /// The result of the instruction at this position of [`Kernel::code`].
 pub type Register = usize;
@@ -111,7 +112,7 @@ impl Kernel {
 #[derive(Debug, Default)]
 pub struct Builder {
     kernel: RefCell<Kernel>,
-    known: RefCell<HashMap<Instruction, Register>>,
+    known: RefCell<FxHashMap<Instruction, Register>>,
 }
 
 impl Builder {

@@ -1,12 +1,13 @@
 //! A back end with the conveniences that let a method state a kernel where it is used.
 
 use std::any::TypeId;
-use std::collections::HashMap;
 
+use faer::{Mat, MatRef};
 use geno_ir::Fold;
 use geno_kernels::{
-    Backend, Builder, Call, Entries, Factor, Kernel, KernelId, Operand, Value, View,
+    Backend, Builder, Call, Entries, Factor, Kernel, KernelId, Operand, Value, View, host,
 };
+use rustc_hash::FxHashMap;
 
 use crate::Ranks;
 use crate::error::Result;
@@ -20,9 +21,17 @@ pub(crate) use operands;
 /// The most scalars that one read brings back.
 const SLOTS: usize = 16;
 
+/// Where the entries of a column come from.
+#[derive(Clone, Copy)]
+pub(crate) enum Source<'s> {
+    Host(&'s [f64]),
+    /// Matrices, one after another.
+    Device(&'s [View]),
+}
+
 /// What is kept with a back end between solves.
 pub(crate) struct Cache {
-    kernels: HashMap<TypeId, KernelId>,
+    kernels: FxHashMap<TypeId, KernelId>,
     scalars: View,
     /// The host's side of an exchange among ranks.
     exchanged: Vec<f64>,
@@ -31,7 +40,7 @@ pub(crate) struct Cache {
 impl Cache {
     pub fn new(backend: &mut dyn Backend) -> Result<Self> {
         Ok(Self {
-            kernels: HashMap::new(),
+            kernels: FxHashMap::default(),
             scalars: backend.allocate(SLOTS, 1)?,
             exchanged: Vec::new(),
         })
@@ -231,13 +240,6 @@ impl<'d> Device<'d> {
     /// The entries of any view, column by column.
     pub fn download(&mut self, mut view: View) -> Result<Vec<f64>> {
         let is_packed = view.is_packed();
-        if is_packed
-            && self.failure.is_none()
-            && let Some(column) = self.backend.on_host(view.reshape(view.len(), 1))
-            && let Some(column) = column.col(0).try_as_col_major()
-        {
-            return Ok(column.as_slice().to_vec());
-        }
         if !is_packed {
             let packed = self.backend.allocate(view.rows(), view.cols())?;
             self.copy(view, packed);
@@ -249,6 +251,34 @@ impl<'d> Device<'d> {
             self.backend.release(Factor::Dense(view));
         }
         result.map(|()| entries)
+    }
+
+    /// A view as a matrix for the caller.
+    pub fn fetch(&mut self, view: View) -> Result<Mat<f64>> {
+        self.failure.take().map_or(Ok(()), Err)?;
+        if let Some(matrix) = self.backend.on_host(view) {
+            return Ok(host::copied(matrix, self.threads));
+        }
+        let entries = self.download(view)?;
+        Ok(MatRef::from_column_major_slice(&entries, view.rows(), view.cols()).to_owned())
+    }
+
+    /// Fills a column.
+    pub fn put(&mut self, from: Source<'_>, to: View) {
+        match from {
+            Source::Host(entries) => self.backend.write(to, entries),
+            Source::Device(parts) => {
+                let mut offset = 0;
+                for &part in parts {
+                    self.copy(
+                        part,
+                        to.segment(offset, part.len())
+                            .reshape(part.rows(), part.cols()),
+                    );
+                    offset += part.len();
+                }
+            }
+        }
     }
 
     /// Whether the device's memory is the host's.

@@ -2,7 +2,7 @@
 
 use geno_ir::Dual;
 
-use crate::device::operands;
+use crate::device::{Source, operands};
 use crate::error::Result;
 use crate::methods::{self, Scaling};
 use crate::primal::{Candidate, Finish, Primal};
@@ -87,24 +87,27 @@ pub(crate) fn solve(
         let x = problem
             .merit
             .recover(problem.device, problem.evaluator, &dual.primal)?;
-        let is_finite = x.iter().fold(true, |all, entry| all & entry.is_finite());
-        if problem.point.extent > methods::HORIZON || !is_finite {
+        if problem.point.extent > methods::HORIZON {
             break;
         }
         let (y, layout) = (
             problem.device.download(problem.point.x)?,
             &problem.merit.layout,
         );
-        let multipliers = (0..layout.blocks.len())
+        let multipliers: Vec<_> = (0..layout.blocks.len())
             .map(|term| y[layout.range(term)].to_vec())
             .collect();
-        let candidate = Candidate { x, multipliers };
-        if let Some(finish) = primal.verify(problem.context(), &candidate)? {
+        if let Some(finish) = primal.verify(problem.context(), Source::Device(&x), &multipliers)? {
             return Ok(Some(finish));
+        }
+        let parts = x.into_iter().map(|part| problem.device.download(part));
+        let x = parts.collect::<Result<Vec<_>>>()?.concat();
+        if !x.iter().all(|entry| entry.is_finite()) {
+            break;
         }
         // Where the dual runs off, as when the constraints cannot hold, so does its point.
         if has_converged || problem.point.error <= NEAR || problem.monitor.stop().is_some() {
-            primal.fallback = Some(candidate);
+            primal.fallback = Some(Candidate { x, multipliers });
         }
         if !has_converged {
             break;

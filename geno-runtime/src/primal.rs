@@ -1,8 +1,9 @@
 //! The model's own formulation, which every solve ends on, whatever method has found the point.
 
+use faer::{Mat, MatRef};
 use geno_ir::{Program, Shape};
 
-use crate::device::operands;
+use crate::device::{Source, operands};
 use crate::error::Result;
 use crate::evaluator::Evaluator;
 use crate::methods::{self, Ending};
@@ -28,7 +29,8 @@ pub(crate) struct Start {
 /// Where a solve ended, on the host.
 pub(crate) struct Finish {
     pub status: Status,
-    pub x: Vec<f64>,
+    /// By variable.
+    pub x: Vec<Mat<f64>>,
     /// What is minimised, less its constant, if it has been measured.
     pub objective: Option<f64>,
     pub violation: f64,
@@ -47,6 +49,15 @@ pub(crate) struct Finish {
 }
 
 impl Finish {
+    /// The point as one long vector.
+    pub fn entries(&self) -> Vec<f64> {
+        let mut entries = Vec::new();
+        for matrix in &self.x {
+            (0..matrix.ncols()).for_each(|col| entries.extend(matrix.col_as_slice(col)));
+        }
+        entries
+    }
+
     /// Whether it says something of the problem, so that no other method need be tried.
     pub fn is_verdict(&self) -> bool {
         matches!(
@@ -59,7 +70,7 @@ impl Finish {
 impl From<Finish> for Candidate {
     fn from(finish: Finish) -> Self {
         Self {
-            x: finish.x,
+            x: finish.entries(),
             multipliers: finish.multipliers,
         }
     }
@@ -159,12 +170,13 @@ impl Primal<'_> {
     pub fn verify(
         &mut self,
         context: Context<'_, '_>,
-        candidate: &Candidate,
+        candidate: Source<'_>,
+        multipliers: &[Vec<f64>],
     ) -> Result<Option<Finish>> {
         let (program, limits) = (self.program, self.limits);
         self.with_problem(context, |problem, _| {
-            problem.set_multipliers(&candidate.multipliers);
-            let value = problem.evaluate_near(&candidate.x)?;
+            problem.set_multipliers(multipliers);
+            let value = problem.evaluate_near(candidate)?;
             if !value.is_finite() {
                 return Ok(None);
             }
@@ -202,7 +214,8 @@ impl Primal<'_> {
                 );
                 problem.move_to(x)?;
                 if !problem.measure()?.passes(problem.tolerance) {
-                    problem.adopt(&candidate.x, &candidate.multipliers)?;
+                    let value = problem.evaluate_near(candidate)?;
+                    problem.accept(value)?;
                 }
                 measure = problem.measure()?;
             }
@@ -242,9 +255,20 @@ impl Primal<'_> {
     /// The finish if some limits cross.
     pub fn crossed(&self, evaluator: &Evaluator) -> Option<Finish> {
         let (conflict, violation) = self.limits.conflict()?;
+        let start = self.plain_start();
+        let variable = |&(offset, Shape { rows, cols }): &(usize, Shape)| {
+            MatRef::from_column_major_slice(&start[offset..][..rows * cols], rows, cols).to_owned()
+        };
         Some(Finish {
             status: Status::Infeasible,
-            x: self.plain_start(),
+            x: self
+                .prepared
+                .merit
+                .layout
+                .blocks
+                .iter()
+                .map(variable)
+                .collect(),
             objective: None,
             violation,
             stationarity: f64::INFINITY,
@@ -307,9 +331,12 @@ fn finish(
         limits.attribute(&bounds, &multipliers, &mut duals);
     }
     let in_conflict = |&k: &usize| is_infeasible && duals[k].iter().any(|&dual| dual != 0.0);
+    let layout = &problem.merit.layout;
+    let x = (0..layout.blocks.len())
+        .map(|block| problem.device.fetch(layout.part(problem.point.x, block)));
     Ok(Finish {
         status,
-        x: problem.device.download(problem.point.x)?,
+        x: x.collect::<Result<_>>()?,
         objective: Some(measure.objective),
         violation: measure.violation,
         stationarity: measure.stationarity,

@@ -35,7 +35,6 @@ impl Block {
         let allocate = if is_zeroed { alloc_zeroed } else { alloc };
         // SAFETY: the size is not zero.
         let start = NonNull::new(unsafe { allocate(layout) })?;
-        #[cfg(target_os = "linux")]
         ask_for_huge_pages(start.as_ptr(), layout.size());
         Some(Self(start.cast(), layout))
     }
@@ -148,14 +147,24 @@ impl Heap {
     }
 }
 
+/// An empty vector with room for `len` items that are about to be written, if that can be had.
+pub(crate) fn reserved<T>(len: usize) -> Option<Vec<T>> {
+    let mut items = Vec::<T>::new();
+    items.try_reserve_exact(len).ok()?;
+    ask_for_huge_pages(items.as_mut_ptr().cast(), len * size_of::<T>());
+    Some(items)
+}
+
 /// Linux may use huge pages only where asked to; a refusal does no harm.
-#[cfg(target_os = "linux")]
-fn ask_for_huge_pages(start: *mut u8, bytes: usize) {
+pub(crate) fn ask_for_huge_pages(start: *mut u8, bytes: usize) {
     const HUGE_PAGE: usize = 2 << 20;
     let skip = start.addr().wrapping_neg() % HUGE_PAGE;
     let whole = bytes.saturating_sub(skip) / HUGE_PAGE * HUGE_PAGE;
     if whole > 0 {
         // SAFETY: the pages lie in the allocation, and this advice leaves their contents alone.
-        unsafe { libc::madvise(start.add(skip).cast(), whole, libc::MADV_HUGEPAGE) };
+        #[cfg(target_os = "linux")]
+        unsafe {
+            libc::madvise(start.add(skip).cast(), whole, libc::MADV_HUGEPAGE)
+        };
     }
 }

@@ -5,7 +5,7 @@
     reason = "SIMD loops, borrowed strided memory and a thread team"
 )]
 
-mod allocation;
+pub(crate) mod allocation;
 pub(crate) mod capacity;
 mod gram;
 mod map;

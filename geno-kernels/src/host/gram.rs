@@ -5,11 +5,13 @@
     reason = "checked indices would double the time of the sparse loop"
 )]
 
+use std::ops::Range;
+
 use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 
 use super::triangle::{add_to_trapezoid, trapezoids};
-use super::{Csr, Matrix, runs_down};
+use super::{Csr, Matrix, count, runs_down};
 use crate::cpu::scratch::Scratch;
 use crate::cpu::team::Split;
 
@@ -41,36 +43,33 @@ pub fn weighted_gram(
     if k == 0 {
         return;
     }
-    // There is no branch on the weights, as it would be hard to predict.
-    let (mut rows, mut count) = (vec![0; rows], 0);
-    for (row, &weight) in weights.iter().enumerate() {
-        rows[count] = row;
-        count += usize::from(weight != 0.0);
-    }
-    rows.truncate(count);
+    let used = count(weights, threads, |weight| weight != 0.0);
     let work = match matrix {
-        Matrix::Dense(_) => rows.len() * k * (k / 8 + 8),
+        Matrix::Dense(_) => used * k * (k / 8 + 8),
         Matrix::Sparse(matrix) => {
             let length = matrix.values().len().div_ceil(matrix.rows().max(1));
-            rows.len() * length * (2 * length.min(k) + 8)
+            used * length * (2 * length.min(k) + 8)
         }
     };
-    let add = |lower: MatMut<'_, f64>, rows: &[usize], columns: &[usize]| match matrix {
-        Matrix::Dense(matrix) => add_dense(lower, *matrix, weights, rows, columns),
-        Matrix::Sparse(matrix) => add_sparse(lower, matrix, weights, rows, columns),
+    let add = |lower: MatMut<'_, f64>, rows: Range<usize>, columns: &[usize]| {
+        let rows = &weighted_rows(weights, rows);
+        match matrix {
+            Matrix::Dense(matrix) => add_dense(lower, *matrix, weights, rows, columns),
+            Matrix::Sparse(matrix) => add_sparse(lower, matrix, weights, rows, columns),
+        }
     };
     if !runs_down(out.as_ref()) {
         out = out.transpose_mut();
     }
     let split = Split::new(threads, work);
-    if k <= LARGEST_COPY.min(rows.len() / 4).max(64) || out.row_stride() != 1 {
+    if k <= LARGEST_COPY.min(used / 4).max(64) || out.row_stride() != 1 {
         // Each chunk of rows sums into a triangle of its own.
         let split =
-            split.at_most((work / (256 * k * k)).max(split.threads.min(work / (32 * k * k))));
+            split.at_most((work / (256 * k * k)).max(split.threads.min(work / (8 * k * k))));
         let mut lower = vec![0.0; k * k];
         Scratch::default().sum(split, &mut lower, |chunk, part| {
             let part = MatMut::from_column_major_slice_mut(part, k, k);
-            add(part, &rows[split.range(chunk, rows.len(), 8)], columns);
+            add(part, split.range(chunk, rows, 8), columns);
         });
         out.copy_from(MatRef::from_column_major_slice(&lower, k, k));
     } else {
@@ -79,10 +78,21 @@ pub fn weighted_gram(
         split.map(trapezoids(split, out.rb_mut()), |_, mut part| {
             part.fill(0.0);
             let columns = &columns[k - part.nrows()..];
-            add(part, &rows, columns);
+            add(part, 0..rows, columns);
         });
     }
     mirror(out);
+}
+
+/// Those of the rows whose weight is not zero. There is no branch, as it would be hard to predict.
+fn weighted_rows(weights: &[f64], rows: Range<usize>) -> Vec<usize> {
+    let (mut kept, mut len) = (vec![0; rows.len()], 0);
+    for (row, &weight) in rows.clone().zip(&weights[rows]) {
+        kept[len] = row;
+        len += usize::from(weight != 0.0);
+    }
+    kept.truncate(len);
+    kept
 }
 
 /// Copies the lower triangle to the upper, in bands that stay in cache.

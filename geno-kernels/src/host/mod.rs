@@ -4,6 +4,7 @@ mod cholesky;
 mod csr;
 #[cfg(any(feature = "nalgebra", feature = "ndarray"))]
 mod foreign;
+mod fresh;
 mod gram;
 mod ldlt;
 mod lu;
@@ -18,19 +19,22 @@ use std::sync::Arc;
 
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut, MatRef, Par};
+use pulp::Arch;
 
 pub use cholesky::Cholesky;
 pub use csr::Csr;
 #[cfg(any(feature = "nalgebra", feature = "ndarray"))]
 pub use foreign::*;
+pub use fresh::{copied, tabulate};
 pub use gram::weighted_gram;
 pub use ldlt::SparseLdlt;
 pub use lu::Lu;
 pub use psd::psd_root;
 pub use scan::{Scan, scan};
 pub use symmetry::asymmetry;
-pub use vector::{add_weighted, dot, for_each_in_parallel, gram_rows};
+pub use vector::{add_weighted, count, dot, extend_gram, for_each_in_parallel};
 
+use crate::Entries;
 use crate::cpu::product;
 use crate::cpu::scratch::Scratch;
 use crate::cpu::team::Split;
@@ -62,6 +66,17 @@ pub fn multiply(
     threads: usize,
 ) {
     product::multiply(out, true, left, right, threads, &mut Scratch::default());
+}
+
+/// `matrix * vector`, for a finite matrix.
+pub fn times_vector(matrix: MatRef<'_, f64>, vector: &[f64], threads: usize) -> Vec<f64> {
+    let mut out = vec![0.0; matrix.nrows()];
+    product::dense::Product::new(Arch::new(), matrix, Entries::Plain, vector).run(
+        threads,
+        &mut Scratch::default(),
+        &mut out,
+    );
+    out
 }
 
 /// Calls `task` on each column of a matrix with its position. The task visits each entry once.

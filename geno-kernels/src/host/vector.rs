@@ -1,6 +1,7 @@
 //! The building blocks of methods that work on one column at a time.
 
 use std::array::from_fn;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use pulp::{Arch, Simd};
 
@@ -44,6 +45,20 @@ pub fn add_weighted(y: &mut [f64], factor: f64, weights: &[f64], x: &[f64]) {
     });
 }
 
+/// How many entries pass a test.
+pub fn count(entries: &[f64], threads: usize, test: impl Fn(f64) -> bool + Sync) -> usize {
+    let (split, total) = (Split::new(threads, 6 * entries.len()), AtomicUsize::new(0));
+    split.run(|chunk, _| {
+        let run = &entries[split.range(chunk, entries.len(), 8)];
+        let passed = dispatch!(Arch::new(), |_simd| run
+            .iter()
+            .map(|&entry| usize::from(test(entry)))
+            .sum());
+        total.fetch_add(passed, Ordering::Relaxed);
+    });
+    total.into_inner()
+}
+
 /// Calls `task` on each item with its position, on a thread for each if they are to be had.
 pub fn for_each_in_parallel<T: Send>(items: &mut [T], task: impl Fn(usize, &mut T) + Sync) {
     let split = Split::new(items.len(), usize::MAX).at_most(items.len());
@@ -61,11 +76,27 @@ const ROWS: usize = 1024;
 const TILE: (usize, usize) = (4, 3);
 const PANEL: usize = 48;
 
-/// The last rows of the lower triangle of the columns' Gram matrix, from row `first` on.
+/// Grows the Gram matrix of the first few columns into that of all.
 ///
 /// An entry's bits depend only on its two columns, not on the others or on the threads, so a
 /// matrix that is grown step by step equals one that is made at once.
-pub fn gram_rows(columns: &[&[f64]], first: usize, threads: usize) -> Vec<Vec<f64>> {
+pub fn extend_gram(gram: &mut Vec<Vec<f64>>, columns: &[&[f64]], threads: usize) {
+    let (known, n) = (gram.len(), columns.len());
+    let rows = gram_rows(columns, known, threads);
+    gram.resize_with(n, Vec::new);
+    let split = Split::new(threads, 8 * n * rows.len());
+    split.run_on(gram, split.range(0, n, 8).len(), |chunk, _, part| {
+        for (j, column) in split.range(chunk, n, 8).zip(part) {
+            let own = j.checked_sub(known).map_or(&[][..], |k| &rows[k]);
+            column.reserve(n - column.len());
+            column.extend(own);
+            column.extend(rows[column.len() - known..].iter().map(|row| row[j]));
+        }
+    });
+}
+
+/// The rows of the Gram matrix's lower triangle, from `first` on.
+fn gram_rows(columns: &[&[f64]], first: usize, threads: usize) -> Vec<Vec<f64>> {
     let mut rows: Vec<Vec<f64>> = (first..columns.len()).map(|i| vec![0.0; i + 1]).collect();
     let height = columns.first().map_or(0, |column| column.len());
     assert!(columns.iter().all(|column| column.len() == height));
@@ -140,17 +171,21 @@ mod tests {
                 .map(|_| (0..height).map(|_| random.f64() - 0.5).collect())
                 .collect();
             let mut columns: Vec<&[f64]> = columns.iter().map(Vec::as_slice).collect();
-            let whole = gram_rows(&columns, 0, 1);
-            for (i, j) in (0..count).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+            let (mut whole, mut grown, mut reversed) = Default::default();
+            extend_gram(&mut whole, &columns, 1);
+            for (i, j) in (0..count).flat_map(|i| (0..count).map(move |j| (i, j))) {
                 let expected: f64 = columns[i].iter().zip(columns[j]).map(|(a, b)| a * b).sum();
                 assert!(
                     (whole[i][j] - expected).abs() < 1e-11
                         && (dot(columns[i], columns[j]) - expected).abs() < 1e-11
                 );
             }
-            assert_eq!(gram_rows(&columns, count / 2, 3), whole[count / 2..]);
+            extend_gram(&mut grown, &columns[..count / 2], 2);
+            extend_gram(&mut grown, &columns, 3);
+            assert_eq!(grown, whole);
             columns.reverse();
-            assert_eq!(gram_rows(&columns, count - 1, 2)[0][0], whole[count - 1][0]);
+            extend_gram(&mut reversed, &columns, 2);
+            assert_eq!(reversed[count - 1][0], whole[count - 1][0]);
         }
     }
 }

@@ -1,7 +1,7 @@
 //! A result in the type that its declaration asks for.
 
-use faer::{Col, Mat, MatRef};
-use geno_ir::{Kind, Shape};
+use faer::{Col, Mat};
+use geno_ir::Kind;
 
 /// A variable, a gradient or a dual. Generated code knows which variant it gets.
 #[derive(Clone, Debug, PartialEq)]
@@ -15,14 +15,12 @@ pub enum Array {
 }
 
 impl Array {
-    /// From entries that run column by column.
-    pub(crate) fn new(kind: Kind, shape: Shape, entries: &[f64]) -> Self {
+    pub(crate) fn new(kind: Kind, matrix: Mat<f64>) -> Self {
         match kind {
-            Kind::Scalar => Self::Scalar(entries[0]),
-            Kind::Vector => Self::Vector(Col::from_fn(entries.len(), |i| entries[i])),
-            Kind::Matrix => Self::Matrix(
-                MatRef::from_column_major_slice(entries, shape.rows, shape.cols).to_owned(),
-            ),
+            Kind::Scalar => Self::Scalar(matrix[(0, 0)]),
+            Kind::Vector if matrix.ncols() == 1 => Self::Vector(matrix.col(0).to_owned()),
+            Kind::Vector => Self::Vector(matrix.row(0).transpose().to_owned()),
+            Kind::Matrix => Self::Matrix(matrix),
         }
     }
 

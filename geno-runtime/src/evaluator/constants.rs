@@ -3,17 +3,61 @@
 
 use std::sync::Arc;
 
-use geno_ir::{Id, Op};
+use geno_ir::{Binary, Id, Op, Shape, Stage, Unary};
 use geno_kernels::{Factor, View, Wanted};
 
 use super::factorization::Factorization;
 use super::planner::Planner;
-use super::schedule::side;
+use super::schedule::{Unit, schedule, side};
 use super::{Evaluator, Plan};
 use crate::device::Device;
 use crate::error::Result;
 
+/// The entries from which fresh memory for a constant costs more than an instruction in each use.
+const LARGE: usize = 1 << 17;
+
 impl Evaluator {
+    /// Replaces each constant that is only one cheap instruction away from a large parameter by its
+    /// scalar operand, if any, provided that a plan of `roots` would then not store it.
+    pub(super) fn spare(&self, constants: &mut Vec<Id>, roots: &[Id], after: Option<&Plan>) {
+        let graph = &self.binder.graph;
+        let is_large_parameter = |id| {
+            let Shape { rows, cols } = graph.shape(id);
+            matches!(graph.op(id), Op::Parameter(_)) && rows.saturating_mul(cols) >= LARGE
+        };
+        let is_scalar = |id| graph.shape(id).is_scalar();
+        let is_cheap = |id| match graph.op(id) {
+            Op::Unary(Unary::Abs, a) => is_large_parameter(a),
+            Op::Binary(Binary::Add | Binary::Sub | Binary::Mul, a, b) => {
+                (is_large_parameter(a) && is_scalar(b)) || (is_scalar(a) && is_large_parameter(b))
+            }
+            _ => false,
+        };
+        let mut spared: Vec<Id> = constants
+            .extract_if(.., |&mut id| is_cheap(id) && !self.homes.contains_key(&id))
+            .collect();
+        if spared.is_empty() {
+            return;
+        }
+        let is_there = |id| {
+            let homes = after.iter().map(|plan| &plan.homes);
+            constants.contains(&id)
+                || homes
+                    .chain([&self.homes])
+                    .any(|homes| homes.contains_key(&id))
+        };
+        for unit in schedule(graph, &self.needed(roots, is_there), roots, |id| {
+            self.needs(id)
+        }) {
+            if let Unit::Kernel { results, .. } = unit {
+                constants.extend(spared.extract_if(.., |id| results.contains(id)));
+            }
+        }
+        let operands = spared.iter().flat_map(|&id| graph.op(id).operands());
+        constants.extend(self.frontier(operands, Stage::Constant));
+        constants.sort_unstable();
+    }
+
     /// Computes a bound node, unless it has a home already.
     pub(super) fn compute_constant(&mut self, device: &mut Device<'_>, id: Id) -> Result<()> {
         if self.homes.contains_key(&id) {

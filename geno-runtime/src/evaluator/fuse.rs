@@ -1,15 +1,15 @@
 //! Turning elementwise nodes into the instructions of a kernel.
 
-use std::collections::HashMap;
-
 use geno_ir::{Binary, Graph, Id, Op, SMALLEST, Unary};
 use geno_kernels::{self as kernels, Builder, Kernel, Sink, Value};
+use rustc_hash::FxHashMap;
 
 /// The kernel that computes `outputs` from `inputs` through `nodes`, which are in order.
 pub(super) fn kernel(graph: &Graph, inputs: &[Id], nodes: &[Id], outputs: &[(Id, Sink)]) -> Kernel {
     Kernel::new(|k| {
-        let mut values: HashMap<Id, Value<'_>> = inputs.iter().map(|&id| (id, k.input())).collect();
-        let of = |values: &HashMap<Id, _>, id| {
+        let mut values: FxHashMap<Id, Value<'_>> =
+            inputs.iter().map(|&id| (id, k.input())).collect();
+        let of = |values: &FxHashMap<Id, _>, id| {
             graph
                 .literal(id)
                 .map_or_else(|| values[&id], |x| k.constant(x))

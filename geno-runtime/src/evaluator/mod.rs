@@ -13,12 +13,12 @@ mod planner;
 mod schedule;
 mod step;
 
-use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use geno_ir::{Graph, Id, Model, Op, Shape, Stage};
 use geno_kernels::host::Csr;
 use geno_kernels::{Backend, Factor, View, Wanted};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::device::Device;
 use crate::error::Result;
@@ -46,7 +46,7 @@ pub(crate) struct Parameter {
 pub(crate) struct Plan {
     steps: Vec<Step>,
     /// Where this plan, and those it follows, leave their nodes.
-    homes: HashMap<Id, View>,
+    homes: FxHashMap<Id, View>,
     /// Whether it follows no other plan, and so starts from a new point.
     is_first: bool,
     /// Where each root ends up.
@@ -70,16 +70,16 @@ pub(crate) struct Evaluator {
     binder: Binder,
     parameters: Vec<Parameter>,
     /// The final form of each bound node.
-    spread: HashMap<Id, Id>,
+    spread: FxHashMap<Id, Id>,
     /// Where leaves and constants lie.
-    homes: HashMap<Id, View>,
+    homes: FxHashMap<Id, View>,
     /// The plans of the constants, in order, each with the parameters that it reads.
     constants: Vec<(Vec<usize>, Plan)>,
     factorizations: Vec<Factorization>,
     /// The plans that have looked for a fault, by the nodes searched and the position among them.
     /// They are kept since their memory is.
-    probes: HashMap<Vec<Id>, Vec<Plan>>,
-    slots: HashMap<Id, usize>,
+    probes: FxHashMap<Vec<Id>, Vec<Plan>>,
+    slots: FxHashMap<Id, usize>,
     buffers: Vec<View>,
 }
 
@@ -104,12 +104,12 @@ impl Evaluator {
             source: &model.graph,
             binder: Binder::new(model, dims, storage, is_sharded),
             parameters,
-            spread: HashMap::new(),
-            homes: HashMap::new(),
+            spread: FxHashMap::default(),
+            homes: FxHashMap::default(),
             constants: Vec::new(),
             factorizations: Vec::new(),
-            probes: HashMap::new(),
-            slots: HashMap::new(),
+            probes: FxHashMap::default(),
+            slots: FxHashMap::default(),
             buffers: Vec::new(),
         }
     }
@@ -229,11 +229,9 @@ impl Evaluator {
             })
             .collect();
         exchanges.sort_unstable();
-        for id in exchanges
-            .into_iter()
-            .map(|pair| pair.1)
-            .chain(self.frontier(ids, Stage::Constant))
-        {
+        let mut constants = self.frontier(ids.clone(), Stage::Constant);
+        self.spare(&mut constants, &ids.collect::<Vec<_>>(), after);
+        for id in exchanges.into_iter().map(|pair| pair.1).chain(constants) {
             self.compute_constant(device, id)?;
         }
         let homes = after.map(|plan| plan.homes.clone()).unwrap_or_default();
@@ -262,7 +260,7 @@ impl Evaluator {
 
     /// The roots and all that they read, in order, up to the nodes for which `stop` holds.
     fn needed(&self, roots: &[Id], mut stop: impl FnMut(Id) -> bool) -> Vec<Id> {
-        let (mut pending, mut seen, mut found) = (roots.to_vec(), HashSet::new(), Vec::new());
+        let (mut pending, mut seen, mut found) = (roots.to_vec(), FxHashSet::default(), Vec::new());
         while let Some(id) = pending.pop() {
             if seen.insert(id) && !stop(id) {
                 found.push(id);

@@ -1,9 +1,8 @@
 //! Turning scheduled nodes into steps, with memory for their results.
 
-use std::collections::HashMap;
-
 use geno_ir::{Fold, Id, Op, Shape, Stage};
 use geno_kernels::{Entries, Factor, Kernel, Operand, Sink, View};
+use rustc_hash::FxHashMap;
 
 use super::factorization::{Factorization, Goal, Task};
 use super::schedule::{Role, Unit, feeders, role, schedule, side};
@@ -22,9 +21,9 @@ pub(super) struct Planner<'p, 'd> {
     device: &'p mut Device<'d>,
     plan: Plan,
     /// Where the caller wants some of the results.
-    wishes: HashMap<Id, View>,
+    wishes: FxHashMap<Id, View>,
     /// See [`feeders`].
-    feeders: HashMap<Id, Option<usize>>,
+    feeders: FxHashMap<Id, Option<usize>>,
 }
 
 impl<'p, 'd> Planner<'p, 'd> {
@@ -33,8 +32,8 @@ impl<'p, 'd> Planner<'p, 'd> {
             evaluator,
             device,
             plan,
-            wishes: HashMap::new(),
-            feeders: HashMap::new(),
+            wishes: FxHashMap::default(),
+            feeders: FxHashMap::default(),
         }
     }
 

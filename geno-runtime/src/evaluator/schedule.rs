@@ -1,8 +1,9 @@
 //! Deciding which nodes are stored, and which share a kernel.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::BTreeMap;
 
 use geno_ir::{Binary, Fold, Graph, Id, Op, Shape, Unary};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// How a node is computed.
 #[derive(Clone, Copy, PartialEq)]
@@ -45,7 +46,7 @@ fn is_data(graph: &Graph, id: Id) -> bool {
 
 /// Rewrites outer products and products with a diagonal matrix as elementwise nodes on broadcast
 /// rows and columns, so that they fuse and are never stored.
-pub(super) fn spread_products(graph: &mut Graph, done: &mut HashMap<Id, Id>, root: Id) -> Id {
+pub(super) fn spread_products(graph: &mut Graph, done: &mut FxHashMap<Id, Id>, root: Id) -> Id {
     for id in graph.ancestors_until([root], |id| done.contains_key(&id)) {
         let (op, shape) = (graph.op(id).map(|operand| done[&operand]), graph.shape(id));
         let pair = match op {
@@ -78,9 +79,9 @@ pub(super) fn feeders(
     nodes: &[Id],
     roots: &[Id],
     needs: impl Fn(Id) -> Vec<Id>,
-) -> HashMap<Id, Option<usize>> {
-    let mut feeders = HashMap::new();
-    let note = |feeders: &mut HashMap<_, Option<usize>>, id, root| {
+) -> FxHashMap<Id, Option<usize>> {
+    let mut feeders = FxHashMap::default();
+    let note = |feeders: &mut FxHashMap<_, Option<usize>>, id, root| {
         feeders
             .entry(id)
             .or_insert(root)
@@ -131,7 +132,7 @@ pub(super) fn schedule(
             && graph.shape(operand) == grid(user)
     };
     // The earliest level at which each node can be computed; what is already there has level 0.
-    let mut levels: HashMap<Id, usize> = HashMap::new();
+    let mut levels: FxHashMap<Id, usize> = FxHashMap::default();
     let (mut highest, mut exchanging) = (0, None);
     for id in by_round(graph, nodes, &needs) {
         let is_view = role(graph.op(id)) == Role::View;
@@ -149,8 +150,8 @@ pub(super) fn schedule(
         levels.insert(id, level);
     }
     // An elementwise node is computed inside the kernel of its users, if they have just one.
-    let mut stored: HashSet<Id> = roots.iter().copied().collect();
-    let mut hosts: HashMap<Id, usize> = HashMap::new();
+    let mut stored: FxHashSet<Id> = roots.iter().copied().collect();
+    let mut hosts: FxHashMap<Id, usize> = FxHashMap::default();
     let mut kernels: BTreeMap<(usize, usize, usize), Vec<Id>> = BTreeMap::new();
     let (mut units, mut exchanges) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
     for &id in nodes.iter().rev() {
@@ -202,7 +203,7 @@ pub(super) fn schedule(
 
 /// The nodes, still in order, with each round of exchanges before all that depends on it.
 fn by_round(graph: &Graph, nodes: &[Id], needs: impl Fn(Id) -> Vec<Id>) -> Vec<Id> {
-    let mut keys: HashMap<Id, (u32, bool)> = HashMap::new();
+    let mut keys: FxHashMap<Id, (u32, bool)> = FxHashMap::default();
     for &id in nodes {
         let key = match graph.op(id) {
             Op::Exchange(_, exchange) => (exchange.round, false),

@@ -118,7 +118,7 @@ impl<'h> Hessian<'h> {
                             piece
                                 .scale
                                 .iter()
-                                .zip(&term.weights)
+                                .zip(term.weights.iter())
                                 .map(|(s, w)| s * s * w)
                                 .collect(),
                         )

@@ -1,10 +1,12 @@
 //! The Hessian over some of the unknowns, as a dense matrix.
 
+use std::rc::Rc;
+
 use faer::{Mat, MatRef};
 use geno_kernels::host::{self, Csr, Matrix};
 
 use super::piece::{Base, Piece, diagonal, product};
-use super::{Hessian, RunningGrams, Term};
+use super::{Hessian, RunningGrams, Term, finite};
 use crate::cost;
 
 /// What forming the dense Hessian takes.
@@ -24,17 +26,19 @@ impl DenseCost {
 
 /// The matrix between two bases.
 enum Middle {
-    Diagonal(Vec<f64>),
+    Diagonal(Rc<Vec<f64>>),
     Sparse(Csr),
 }
 
 impl Middle {
-    fn new(left: &Piece<'_>, weights: &[f64], right: &Piece<'_>) -> Option<Self> {
+    fn new(left: &Piece<'_>, weights: &[f64], right: &Piece<'_>, threads: usize) -> Option<Self> {
         if left.pattern.is_none() && right.pattern.is_none() {
-            let scales = left.scale.iter().zip(&right.scale);
-            return Some(Self::Diagonal(
-                scales.zip(weights).map(|((a, b), w)| a * b * w).collect(),
-            ));
+            let (a, b) = (&left.scale[..], &right.scale[..]);
+            let entries = host::tabulate(a.len(), threads, |run| {
+                let scales = a[run.clone()].iter().zip(&b[run.clone()]);
+                scales.zip(&weights[run]).map(|((a, b), w)| a * b * w)
+            });
+            return Some(Self::Diagonal(Rc::new(entries)));
         }
         let mut weighted = right.left();
         weighted.scale_rows(weights);
@@ -45,17 +49,15 @@ impl Middle {
                 .clone()
                 .all(|i| middle.row(i).all(|entry| entry.0 == i))
         {
-            return Some(Self::Diagonal(
-                rows.map(|i| middle.row(i).map(|entry| entry.1).sum())
-                    .collect(),
-            ));
+            let entries = rows.map(|i| middle.row(i).map(|entry| entry.1).sum());
+            return Some(Self::Diagonal(Rc::new(entries.collect())));
         }
         Some(Self::Sparse(middle))
     }
 
     fn is_zero(&self) -> bool {
         let values = match self {
-            Self::Diagonal(entries) => entries,
+            Self::Diagonal(entries) => &entries[..],
             Self::Sparse(matrix) => matrix.values(),
         };
         values.iter().all(|&value| value == 0.0)
@@ -134,23 +136,30 @@ struct Block<'p, 'b, 'h> {
 impl Block<'_, '_, '_> {
     fn add(&mut self, i: usize, j: usize, value: f64) {
         let (a, b) = (self.a, self.b);
-        let value = value * a.scales[i] * b.scales[j];
+        let value = finite(value * a.scales[i] * b.scales[j]);
         self.hessian[(a.first + i, b.first + j)] += value;
         if self.is_mirrored {
             self.hessian[(b.first + j, a.first + i)] += value;
         }
     }
 
-    fn add_all(&mut self, entry: impl Fn(usize, usize) -> f64 + Sync) {
+    fn add_entries(&mut self, entry: impl Fn(usize, usize) -> f64 + Sync) {
+        let entry = &entry;
+        self.add_all(|j| move |i| entry(i, j));
+    }
+
+    /// Adds the block whose entry `(i, j)` is `column(j)(i)`.
+    fn add_all<C: Fn(usize) -> f64>(&mut self, column: impl Fn(usize) -> C + Sync) {
         let (a, b) = (
             (self.a.first, &self.a.scales[..]),
             (self.b.first, &self.b.scales[..]),
         );
         let (is_mirrored, threads) = (self.is_mirrored, self.threads);
-        host::for_each_column(self.hessian, threads, |col, column| {
-            add_column(column, col, a, b, &entry);
+        host::for_each_column(self.hessian, threads, |col, sums| {
+            add_column(sums, col, a, b, &column);
             if is_mirrored {
-                add_column(column, col, b, a, |j, i| entry(i, j));
+                let column = &column;
+                add_column(sums, col, b, a, |i| move |j| column(j)(i));
             }
         });
     }
@@ -158,16 +167,17 @@ impl Block<'_, '_, '_> {
 
 /// Adds to one column of the Hessian its part of a block. The block's rows and columns are given as
 /// the first one and the scale of each.
-fn add_column(
-    column: &mut [f64],
+fn add_column<C: Fn(usize) -> f64>(
+    sums: &mut [f64],
     col: usize,
     (top, down): (usize, &[f64]),
     (left, across): (usize, &[f64]),
-    entry: impl Fn(usize, usize) -> f64,
+    column: impl Fn(usize) -> C,
 ) {
     if let Some(j) = col.checked_sub(left).filter(|&j| j < across.len()) {
-        for (i, (sum, scale)) in column[top..].iter_mut().zip(down).enumerate() {
-            *sum += entry(i, j) * scale * across[j];
+        let (entry, factor) = (column(j), across[j]);
+        for (i, (sum, scale)) in sums[top..].iter_mut().zip(down).enumerate() {
+            *sum += finite(entry(i) * scale * factor);
         }
     }
 }
@@ -236,9 +246,9 @@ impl<'h> Hessian<'h> {
             // A block that is mirrored may be taken the other way round: dense on the right.
             let middle = if a.dense().is_some() && b.dense().is_none() {
                 (a, b) = (b, a);
-                Middle::new(right, &term.weights, left)?
+                Middle::new(right, &term.weights, left, self.threads)?
             } else {
-                Middle::new(left, &term.weights, right)?
+                Middle::new(left, &term.weights, right, self.threads)?
             };
             if middle.is_zero() {
                 continue;
@@ -265,7 +275,7 @@ impl<'h> Hessian<'h> {
         &self,
         block: &mut Block<'_, '_, 'h>,
         matrix: &Matrix<'_>,
-        weights: &[f64],
+        weights: &Rc<Vec<f64>>,
         position: usize,
         running: &mut RunningGrams,
     ) {
@@ -283,16 +293,25 @@ impl<'h> Hessian<'h> {
         match (a.dense(), a.base.origin) {
             (Some(matrix), Some(origin)) if weights.iter().all(|&weight| weight == weights[0]) => {
                 let mut grams = self.grams.borrow_mut();
-                let entry = grams
-                    .entry(origin)
-                    .or_default()
-                    .select(matrix, &union, self.threads);
-                block.add_all(|i, j| weights[0] * entry(rows[i], cols[j]));
+                let (gram, slots) =
+                    grams
+                        .entry(origin)
+                        .or_default()
+                        .select(matrix, &union, self.threads);
+                let (rows, weight): (&[usize], _) =
+                    (&Vec::from_iter(rows.iter().map(|&i| slots[i])), weights[0]);
+                block.add_all(|j| {
+                    let column = &gram[slots[cols[j]]][..];
+                    move |i| weight * column[rows[i]]
+                });
             }
             (_, origin) => {
                 let key = origin.map(|origin| (origin, position));
                 let gram = running.select(key, matrix, weights, &union, self.threads);
-                block.add_all(|i, j| gram[(rows[i], cols[j])]);
+                block.add_all(|j| {
+                    let (column, rows) = (gram.col_as_slice(cols[j]), &rows[..]);
+                    move |i| column[rows[i]]
+                });
             }
         }
     }
@@ -318,17 +337,17 @@ impl<'h> Hessian<'h> {
                     right.as_ref(),
                     self.threads,
                 );
-                block.add_all(|i, j| product[(i, j)]);
+                block.add_entries(|i, j| product[(i, j)]);
             }
             // Through a narrow middle, as for the gradient of a sum, the data is best met first.
             (_, Some(right)) if middle.rows() < rows => {
                 let left = a.transposed_times(&diagonal(&vec![1.0; middle.rows()]))?;
                 let right = Mat::from_fn(middle.rows(), cols, |k, j| times(middle, right, k, j));
-                block.add_all(|i, j| left.row(i).map(|(k, value)| value * right[(k, j)]).sum());
+                block.add_entries(|i, j| left.row(i).map(|(k, value)| value * right[(k, j)]).sum());
             }
             (_, Some(right)) => {
                 let left = a.transposed_times(middle)?;
-                block.add_all(|i, j| times(&left, right, i, j));
+                block.add_entries(|i, j| times(&left, right, i, j));
             }
             _ => {
                 let transposed = b.transposed_times(&a.transposed_times(middle)?.transpose())?;

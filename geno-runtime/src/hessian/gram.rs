@@ -3,30 +3,29 @@
 //! A least-squares term has the same Hessian at every point and for every right-hand side, so a
 //! growing working set, and a path of solves, pay for each pair of columns once.
 
-use std::collections::HashMap;
-
 use faer::MatRef;
 use geno_kernels::host;
+use rustc_hash::FxHashMap;
 
 #[derive(Default)]
 pub(super) struct Gram {
-    /// The columns, in the order of their rows in `lower`, and the way back.
+    /// The columns, in the order of their own in `entries`, and the way back.
     columns: Vec<usize>,
-    slots: HashMap<usize, usize>,
+    slots: FxHashMap<usize, usize>,
     /// Copies of the columns, if the matrix does not hold them in one piece.
     copies: Vec<Vec<f64>>,
-    lower: Vec<Vec<f64>>,
+    entries: Vec<Vec<f64>>,
 }
 
 impl Gram {
-    /// The entries of `matrix' * matrix` for these columns, by their positions among them. The
-    /// matrix is the same in every call.
+    /// A part of `matrix' * matrix`, and where each of these columns is in it. The matrix is the
+    /// same in every call.
     pub fn select(
         &mut self,
         matrix: MatRef<'_, f64>,
         columns: &[usize],
         threads: usize,
-    ) -> impl Fn(usize, usize) -> f64 + Sync + use<'_> {
+    ) -> (&[Vec<f64>], Vec<usize>) {
         // Columns that are no longer wanted make each new one dearer.
         if self.columns.len() > 2 * columns.len() + 500 {
             *self = Self::default();
@@ -61,8 +60,10 @@ impl Gram {
                 self.copies.iter().map(Vec::as_slice).collect()
             }
         };
-        self.lower.extend(host::gram_rows(&slices, known, threads));
-        let slots: Vec<usize> = columns.iter().map(|column| self.slots[column]).collect();
-        move |i, j| self.lower[slots[i].max(slots[j])][slots[i].min(slots[j])]
+        host::extend_gram(&mut self.entries, &slices, threads);
+        (
+            &self.entries,
+            columns.iter().map(|column| self.slots[column]).collect(),
+        )
     }
 }

@@ -10,11 +10,12 @@ mod sparse;
 mod sweep;
 
 use std::cell::RefCell;
-use std::collections::HashMap;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use geno_ir::{Id, Op};
 use geno_kernels::host::{Csr, Matrix};
+use rustc_hash::FxHashMap;
 
 use crate::error::Result;
 use crate::evaluator::Plan;
@@ -22,12 +23,18 @@ use crate::monitor::Monitor;
 use crate::problem::Problem;
 use gram::Gram;
 use piece::{BUDGET, Jacobian, repeated};
-use sweep::{Sweep, entries};
+use sweep::{Sweep, finite_entries};
 
 pub(crate) use columns::{Copies, Image, Reader};
 pub(crate) use dense::DenseCost;
 pub(crate) use running::RunningGrams;
 pub(crate) use sparse::SparseHessian;
+
+/// An entry that is not finite says nothing of the curvature nearby, and counts as 0.
+#[inline]
+pub(crate) fn finite(value: f64) -> f64 {
+    if value.is_finite() { value } else { 0.0 }
+}
 
 /// `J' diag(weights) J`, or with a `right` Jacobian `K`, `J' diag(weights) K` plus its transpose.
 struct Term<'h> {
@@ -35,7 +42,7 @@ struct Term<'h> {
     node: Id,
     left: Jacobian<'h>,
     right: Option<Jacobian<'h>>,
-    weights: Vec<f64>,
+    weights: Rc<Vec<f64>>,
     is_penalty: bool,
     is_inner: bool,
 }
@@ -47,7 +54,7 @@ pub(crate) struct Hessian<'h> {
     len: usize,
     /// What finding the Jacobians cost.
     cost: f64,
-    grams: &'h RefCell<HashMap<Id, Gram>>,
+    grams: &'h RefCell<FxHashMap<Id, Gram>>,
     threads: usize,
 }
 
@@ -71,7 +78,7 @@ pub(crate) struct Recipe {
     /// Computes the terms' weights, then the partial derivatives, then the dense sides.
     plan: Plan,
     /// By product.
-    grams: RefCell<HashMap<Id, Gram>>,
+    grams: RefCell<FxHashMap<Id, Gram>>,
 }
 
 impl<'c> Problem<'_, 'c> {
@@ -172,7 +179,7 @@ impl<'c> Problem<'_, 'c> {
             .iter()
             .filter_map(|&view| backend.on_host(view));
         let weights: Vec<_> = results.by_ref().take(structure.terms.len()).collect();
-        let mut partials: HashMap<Id, Vec<_>> = HashMap::new();
+        let mut partials: FxHashMap<Id, Vec<_>> = FxHashMap::default();
         for (&(id, operand), partial) in recipe.partials.iter().zip(results.by_ref()) {
             partials.entry(id).or_default().push((operand, partial));
         }
@@ -194,7 +201,7 @@ impl<'c> Problem<'_, 'c> {
             threads,
             partials,
             matrices,
-            jacobians: HashMap::new(),
+            jacobians: FxHashMap::default(),
         };
         if sweep.run(&recipe.nodes).is_none() {
             return Ok((None, self.monitor));
@@ -211,7 +218,7 @@ impl<'c> Problem<'_, 'c> {
                     node: term.left,
                     left: repeated(sweep.of(term.left), len),
                     right: (term.left != term.right).then(|| repeated(sweep.of(term.right), len)),
-                    weights: entries(weights, len),
+                    weights: Rc::new(finite_entries(weights, len, threads)),
                     is_penalty: term.penalty,
                     is_inner: term.inner,
                 }

@@ -3,7 +3,6 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use faer::{MatMut, MatRef};
 use geno_ir::Id;
 use geno_kernels::host::{self, Csr, Matrix};
 
@@ -25,7 +24,7 @@ pub(super) struct Base<'h> {
 /// `diag(scale) * pattern * base`. No pattern is the identity.
 #[derive(Clone)]
 pub(super) struct Piece<'h> {
-    pub scale: Vec<f64>,
+    pub scale: Rc<Vec<f64>>,
     pub pattern: Option<Rc<Csr>>,
     pub base: Base<'h>,
 }
@@ -40,6 +39,21 @@ pub(crate) fn diagonal(entries: &[f64]) -> Csr {
         .enumerate()
         .for_each(|(k, &value)| matrix.push_row([(k, value)]));
     matrix
+}
+
+/// A function of two vectors, entry by entry.
+pub(super) fn combine(
+    a: &[f64],
+    b: &[f64],
+    threads: usize,
+    function: impl Fn(f64, f64) -> f64 + Sync,
+) -> Vec<f64> {
+    host::tabulate(a.len(), threads, |run| {
+        a[run.clone()]
+            .iter()
+            .zip(&b[run])
+            .map(|(&a, &b)| function(a, b))
+    })
 }
 
 /// `a * b`, unless that is too much work.
@@ -98,7 +112,7 @@ impl Base<'_> {
 impl<'h> Piece<'h> {
     pub fn of(base: Base<'h>, rows: usize) -> Self {
         Self {
-            scale: vec![1.0; rows],
+            scale: Rc::new(vec![1.0; rows]),
             pattern: None,
             base,
         }
@@ -106,7 +120,7 @@ impl<'h> Piece<'h> {
 
     fn with_pattern(pattern: Csr, base: Base<'h>) -> Self {
         Self {
-            scale: vec![1.0; pattern.rows()],
+            scale: Rc::new(vec![1.0; pattern.rows()]),
             pattern: Some(Rc::new(pattern)),
             base,
         }
@@ -169,7 +183,7 @@ impl<'h> Piece<'h> {
 
     /// Adds `weights' * self` to a row over all unknowns.
     pub fn add_to_row(&self, weights: &[f64], row: &mut [f64], threads: usize) {
-        let mut left: Vec<f64> = self.scale.iter().zip(weights).map(|(a, b)| a * b).collect();
+        let mut left = combine(&self.scale, weights, threads, |a, b| a * b);
         let through = |matrix: &Csr, vector: &[f64]| {
             let mut image = vec![0.0; matrix.cols()];
             matrix.apply_transpose(vector, &mut image, threads);
@@ -181,17 +195,7 @@ impl<'h> Piece<'h> {
         let local = match self.base.matrix.as_deref() {
             None => left,
             Some(Matrix::Sparse(matrix)) => through(matrix, &left),
-            Some(Matrix::Dense(matrix)) => {
-                let mut image = vec![0.0; matrix.ncols()];
-                let out = MatMut::from_column_major_slice_mut(&mut image, matrix.ncols(), 1);
-                host::multiply(
-                    out,
-                    matrix.transpose(),
-                    MatRef::from_column_major_slice(&left, left.len(), 1),
-                    threads,
-                );
-                image
-            }
+            Some(Matrix::Dense(matrix)) => host::times_vector(matrix.transpose(), &left, threads),
         };
         local
             .iter()
@@ -207,7 +211,7 @@ impl<'h> Piece<'h> {
 
     /// Adds the piece to a Jacobian, merging it with one of the same base. Single rows are merged
     /// too, as each pair of pieces costs a block of the Hessian.
-    pub fn add_to(self, jacobian: &mut Jacobian<'h>) {
+    pub fn add_to(self, jacobian: &mut Jacobian<'h>, threads: usize) {
         if let Some(other) = jacobian
             .iter_mut()
             .find(|other| self.is_row() && other.is_row())
@@ -224,11 +228,7 @@ impl<'h> Piece<'h> {
                 if other.pattern.as_ref().map(Rc::as_ptr)
                     == self.pattern.as_ref().map(Rc::as_ptr) =>
             {
-                other
-                    .scale
-                    .iter_mut()
-                    .zip(self.scale)
-                    .for_each(|(a, b)| *a += b);
+                other.scale = Rc::new(combine(&other.scale, &self.scale, threads, |a, b| a + b));
             }
             Some(other) => *other = Self::with_pattern(other.left().add(&self.left()), self.base),
             None => jacobian.push(self),

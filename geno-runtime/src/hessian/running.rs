@@ -5,10 +5,13 @@
 //! a share of its value leaves the Hessian within that share in every direction. So near the optimum
 //! a smooth loss needs few rows too.
 
+use std::rc::Rc;
+
 use faer::Mat;
 use geno_ir::Id;
 use geno_kernels::host::{self, Matrix};
 
+use super::piece::combine;
 use super::{Hessian, Term};
 
 /// No more matrices than this are kept, as each holds a weight for every row.
@@ -25,7 +28,7 @@ const SLACK: f64 = 0.2;
 pub(crate) struct RunningGrams {
     grams: Vec<Running>,
     /// By term, the weights that were last used.
-    weights: Vec<Vec<f64>>,
+    weights: Vec<Rc<Vec<f64>>>,
 }
 
 /// The product that a matrix comes from, and the position of its block in the Hessian.
@@ -34,7 +37,7 @@ pub(super) type Key = (Id, usize);
 struct Running {
     key: Key,
     columns: Vec<usize>,
-    weights: Vec<f64>,
+    weights: Rc<Vec<f64>>,
     gram: Mat<f64>,
     /// By column, the largest diagonal entry since the matrix was made.
     peaks: Vec<f64>,
@@ -45,10 +48,8 @@ fn is_tall(rows: usize, cols: usize) -> bool {
     rows >= FEWEST_ROWS.max(4 * cols)
 }
 
-fn is_nonnegative(weights: &[f64]) -> bool {
-    weights
-        .iter()
-        .fold(true, |all, &weight| all & (weight >= 0.0))
+fn is_nonnegative(weights: &[f64], threads: usize) -> bool {
+    host::count(weights, threads, |weight| weight >= 0.0) == weights.len()
 }
 
 fn gram(matrix: &Matrix<'_>, weights: &[f64], columns: &[usize], threads: usize) -> Mat<f64> {
@@ -60,20 +61,24 @@ fn gram(matrix: &Matrix<'_>, weights: &[f64], columns: &[usize], threads: usize)
 impl RunningGrams {
     /// Puts back the weights that have hardly changed, if that is safe.
     pub fn hold_weights(&mut self, hessian: &mut Hessian<'_>) {
-        let is_semidefinite =
-            |term: &Term<'_>| term.right.is_none() && is_nonnegative(&term.weights);
+        let is_semidefinite = |term: &Term<'_>| {
+            term.right.is_none() && is_nonnegative(&term.weights, hessian.threads)
+        };
         let is_long = |term: &Term<'_>| is_tall(term.weights.len(), hessian.len);
         if !(hessian.terms.iter().any(is_long) && hessian.terms.iter().all(is_semidefinite)) {
             return;
         }
-        self.weights.resize(hessian.terms.len(), Vec::new());
+        self.weights.resize(hessian.terms.len(), Rc::default());
+        let hold = |new: f64, old: f64| {
+            if (new - old).abs() <= SLACK * new {
+                old
+            } else {
+                new
+            }
+        };
         for (term, held) in hessian.terms.iter_mut().zip(&mut self.weights) {
-            for (weight, &old) in term.weights.iter_mut().zip(&*held) {
-                *weight = if (*weight - old).abs() <= SLACK * *weight {
-                    old
-                } else {
-                    *weight
-                };
+            if held.len() == term.weights.len() {
+                term.weights = Rc::new(combine(&term.weights, held, hessian.threads, hold));
             }
             held.clone_from(&term.weights);
         }
@@ -84,11 +89,12 @@ impl RunningGrams {
         &mut self,
         key: Option<Key>,
         matrix: &Matrix<'_>,
-        weights: &[f64],
+        weights: &Rc<Vec<f64>>,
         columns: &[usize],
         threads: usize,
     ) -> Mat<f64> {
-        let is_worth_keeping = is_tall(weights.len(), columns.len()) && is_nonnegative(weights);
+        let is_worth_keeping =
+            is_tall(weights.len(), columns.len()) && is_nonnegative(weights, threads);
         let Some(key) = key.filter(|_| is_worth_keeping) else {
             return gram(matrix, weights, columns, threads);
         };
@@ -104,7 +110,7 @@ impl RunningGrams {
             self.grams.push(Running {
                 key,
                 columns: columns.to_vec(),
-                weights: weights.to_vec(),
+                weights: weights.clone(),
                 peaks: gram.diagonal().column_vector().iter().copied().collect(),
                 gram: gram.clone(),
             });
@@ -118,7 +124,7 @@ impl Running {
     fn update(
         &mut self,
         matrix: &Matrix<'_>,
-        weights: &[f64],
+        weights: &Rc<Vec<f64>>,
         columns: &[usize],
         threads: usize,
     ) -> Option<Mat<f64>> {
@@ -126,17 +132,15 @@ impl Running {
             .iter()
             .map(|column| self.columns.binary_search(column).ok())
             .collect::<Option<_>>()?;
-        let change = |(new, old): (&f64, &f64)| new - old;
-        let changes: Vec<f64> = weights.iter().zip(&self.weights).map(change).collect();
+        let changes = combine(weights, &self.weights, threads, |new, old| new - old);
         let work = |weights: &[f64], columns: usize| {
-            weights.iter().filter(|&&weight| weight != 0.0).count() as f64
-                * (columns as f64).powi(2)
+            host::count(weights, threads, |weight| weight != 0.0) as f64 * (columns as f64).powi(2)
         };
         if work(&changes, self.columns.len()) > 0.8 * work(weights, columns.len()) {
             return None;
         }
         self.gram += gram(matrix, &changes, &self.columns, threads);
-        self.weights.copy_from_slice(weights);
+        self.weights.clone_from(weights);
         for (k, peak) in self.peaks.iter_mut().enumerate() {
             *peak = peak.max(self.gram[(k, k)]);
         }

@@ -95,7 +95,7 @@ impl Hessian<'_> {
             // A stiff penalty, multiplied out, would swamp the rest in rounding.
             if term.right.is_none() && longest > if term.is_penalty { 1 } else { SHORT_ROW } {
                 (0..left.rows()).for_each(|i| hessian.rows.push_row(left.row(i)));
-                hessian.weights.extend(&term.weights);
+                hessian.weights.extend(term.weights.iter());
                 continue;
             }
             let mut right = match &term.right {

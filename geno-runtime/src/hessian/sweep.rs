@@ -1,33 +1,42 @@
 //! A forward sweep that gives each node its Jacobian.
 
-use std::collections::HashMap;
+use std::borrow::Cow;
 use std::rc::Rc;
 
 use faer::MatRef;
 use geno_ir::{Id, Op, Shape};
-use geno_kernels::host::{Csr, Matrix};
+use geno_kernels::host::{self, Csr, Matrix};
+use rustc_hash::FxHashMap;
 
-use super::piece::{BUDGET, Base, Jacobian, Piece, compressed, repeated};
+use super::finite;
+use super::piece::{BUDGET, Base, Jacobian, Piece, combine, compressed, repeated};
 use crate::evaluator::Evaluator;
 use crate::problem::Merit;
 
 /// A data matrix times a variable of more columns than this is expanded, not shared by them.
 const SHARED_COLUMNS: usize = 32;
 
-/// The entries of a matrix, or `len` copies of a scalar, with 0 for those that are not finite.
-pub(super) fn entries(matrix: MatRef<'_, f64>, len: usize) -> Vec<f64> {
-    let finite = |value: &f64| if value.is_finite() { *value } else { 0.0 };
+/// The entries of a matrix, or `len` copies of a scalar. They need not be finite.
+fn entries(matrix: MatRef<'_, f64>, len: usize) -> Cow<'_, [f64]> {
     if matrix.shape() == (1, 1) {
-        return vec![finite(&matrix[(0, 0)]); len];
+        return vec![matrix[(0, 0)]; len].into();
+    }
+    if let (1, Some(matrix)) = (matrix.ncols(), matrix.try_as_col_major()) {
+        return matrix.col(0).as_slice().into();
     }
     let mut entries = Vec::with_capacity(len);
-    for column in matrix.col_iter() {
-        match column.try_as_col_major() {
-            Some(column) => entries.extend(column.as_slice().iter().map(finite)),
-            None => entries.extend(column.iter().map(finite)),
-        }
-    }
-    entries
+    matrix
+        .col_iter()
+        .for_each(|column| entries.extend(column.iter()));
+    entries.into()
+}
+
+/// The same, with 0 for those that are not finite.
+pub(super) fn finite_entries(matrix: MatRef<'_, f64>, len: usize, threads: usize) -> Vec<f64> {
+    let entries = entries(matrix, len);
+    host::tabulate(entries.len(), threads, |run| {
+        entries[run].iter().copied().map(finite)
+    })
 }
 
 pub(super) struct Sweep<'s, 'h> {
@@ -35,10 +44,10 @@ pub(super) struct Sweep<'s, 'h> {
     pub merit: &'s Merit,
     pub threads: usize,
     /// By node, each operand with the derivative by it.
-    pub partials: HashMap<Id, Vec<(Id, MatRef<'h, f64>)>>,
+    pub partials: FxHashMap<Id, Vec<(Id, MatRef<'h, f64>)>>,
     /// By product, its constant side.
-    pub matrices: HashMap<Id, Matrix<'h>>,
-    pub jacobians: HashMap<Id, Jacobian<'h>>,
+    pub matrices: FxHashMap<Id, Matrix<'h>>,
+    pub jacobians: FxHashMap<Id, Jacobian<'h>>,
 }
 
 impl<'h> Sweep<'_, 'h> {
@@ -96,7 +105,7 @@ impl<'h> Sweep<'_, 'h> {
                             && len > 0
                             && (cols == 1 || rows == shape(a).rows) =>
                     {
-                        let scale = piece.scale[start..start + len].to_vec();
+                        let scale = Rc::new(piece.scale[start..start + len].to_vec());
                         vec![Piece {
                             scale,
                             pattern: None,
@@ -109,7 +118,11 @@ impl<'h> Sweep<'_, 'h> {
             Op::Sum(a) => self.row(a, &vec![1.0; shape(a).rows * shape(a).cols]),
             Op::Max(a) | Op::Threshold(a) => self.row(
                 a,
-                &entries(partials.first()?.1, shape(a).rows * shape(a).cols),
+                &finite_entries(
+                    partials.first()?.1,
+                    shape(a).rows * shape(a).cols,
+                    self.threads,
+                ),
             ),
             Op::Product(a, b) if graph.varies(a) => {
                 times_constant(self.of(a), &self.matrices[&id], rows, shape(b))?
@@ -121,19 +134,23 @@ impl<'h> Sweep<'_, 'h> {
                     a
                 };
                 let origin = matches!(graph.op(matrix), Op::Parameter(_)).then_some(id);
-                constant_times(&self.matrices[&id], origin, self.of(b), shape(b))?
+                constant_times(
+                    &self.matrices[&id],
+                    origin,
+                    self.of(b),
+                    shape(b),
+                    self.threads,
+                )?
             }
             op if op.is_elementwise() => {
                 let mut jacobian = Vec::new();
                 for &(operand, partial) in partials {
                     let partial = entries(partial, len);
                     for mut piece in repeated(self.of(operand), len) {
-                        piece
-                            .scale
-                            .iter_mut()
-                            .zip(&partial)
-                            .for_each(|(a, b)| *a *= b);
-                        piece.add_to(&mut jacobian);
+                        let scale =
+                            combine(&piece.scale, &partial, self.threads, |a, b| a * finite(b));
+                        piece.scale = Rc::new(scale);
+                        piece.add_to(&mut jacobian, self.threads);
                     }
                 }
                 jacobian
@@ -162,6 +179,7 @@ fn constant_times<'h>(
     origin: Option<Id>,
     right: &[Piece<'h>],
     shape: Shape,
+    threads: usize,
 ) -> Option<Jacobian<'h>> {
     let (rows, shared) = (matrix.shape().0, Rc::new(matrix.clone()));
     let mut jacobian = Vec::new();
@@ -177,7 +195,7 @@ fn constant_times<'h>(
             for (j, i) in (0..shape.cols).flat_map(|j| (0..rows).map(move |i| (j, i))) {
                 blocks.push_row(matrix.row(i).map(|(k, value)| (k + j * shape.rows, value)));
             }
-            piece.mapped(&blocks)?.add_to(&mut jacobian);
+            piece.mapped(&blocks)?.add_to(&mut jacobian, threads);
             continue;
         }
         for (j, scales) in piece.scale.chunks(shape.rows.max(1)).enumerate() {

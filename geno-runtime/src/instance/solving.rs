@@ -1,13 +1,14 @@
 //! Solves and evaluations, from the caller's options to the caller's types.
 
-use faer::MatRef;
-use geno_ir::{Constraint, Convexity, Declaration, Kind, Model, Program, Shape};
+use faer::{Mat, MatRef};
+use geno_ir::{Constraint, Convexity, Kind, Model, Program, Shape};
 use geno_kernels::host;
 
 use super::{Given, Instance};
 use crate::data::{check_point, fingerprint};
 use crate::device::Device;
 use crate::error::Result;
+use crate::evaluator::Evaluator;
 use crate::monitor::Monitor;
 use crate::primal::{Finish, Start};
 use crate::problem::symmetrize;
@@ -94,7 +95,8 @@ impl Instance<'_> {
         if options.verbose {
             eprintln!("{report}\nobjective {objective}");
         }
-        let (variables, duals) = arrays(model, binding, &finish);
+        let duals = labelled_duals(model, &binding.evaluator, &finish);
+        let variables = arrays(model, finish.x);
         let is_useful = !matches!(
             finish.status,
             Status::Infeasible | Status::Unbounded | Status::Stalled
@@ -193,41 +195,26 @@ impl Instance<'_> {
         device.backend.write(primal.merit.x, &x);
         evaluator.forget();
         evaluator.run(&mut device, plan)?;
-        let mut results: Vec<Vec<f64>> = plan
-            .results
-            .iter()
-            .map(|&view| device.download(view))
-            .collect::<Result<_>>()?;
-        let objective = results.pop().expect("the last root")[0];
-        if !objective.is_finite() || results.iter().flatten().any(|entry| entry.is_nan()) {
+        let results = plan.results.iter().map(|&view| device.fetch(view));
+        let mut results: Vec<_> = results.collect::<Result<_>>()?;
+        let objective = results.pop().expect("the last root")[(0, 0)];
+        if !objective.is_finite() || results.iter().any(|matrix| matrix.has_nan()) {
             let fault = evaluator.first_fault(&mut device, [program.model.objective])?;
             return Err(Error::new(format!("{} at this point", fault.0)));
         }
-        let arrays = program
-            .model
-            .variables
-            .iter()
-            .zip(&primal.merit.layout.blocks)
-            .zip(&results);
-        Ok((
-            objective,
-            arrays
-                .map(|((variable, block), entries)| Array::new(variable.kind, block.1, entries))
-                .collect(),
-        ))
+        Ok((objective, arrays(&program.model, results)))
     }
 }
 
-/// The variables, and the duals of the constraints that have a label.
-fn arrays(model: &Model, binding: &Binding, finish: &Finish) -> (Vec<Array>, Vec<Option<Array>>) {
-    let (layout, evaluator) = (&binding.primal.merit.layout, &binding.evaluator);
-    let variable = |(k, variable): (usize, &Declaration)| {
-        Array::new(
-            variable.kind,
-            layout.blocks[k].1,
-            &finish.x[layout.range(k)],
-        )
-    };
+/// A matrix for each variable, in the type that it is declared with.
+fn arrays(model: &Model, matrices: Vec<Mat<f64>>) -> Vec<Array> {
+    let variables = model.variables.iter().zip(matrices);
+    variables
+        .map(|(variable, matrix)| Array::new(variable.kind, matrix))
+        .collect()
+}
+
+fn labelled_duals(model: &Model, evaluator: &Evaluator, finish: &Finish) -> Vec<Option<Array>> {
     let dual = |(k, constraint): (usize, &Constraint)| {
         constraint.label.as_ref()?;
         let Shape { rows, cols } = constraint.shape;
@@ -236,16 +223,11 @@ fn arrays(model: &Model, binding: &Binding, finish: &Finish) -> (Vec<Array>, Vec
             (1, _) | (_, 1) => Kind::Vector,
             _ => Kind::Matrix,
         };
-        Some(Array::new(
-            kind,
-            Shape::new(evaluator.dim(rows), evaluator.dim(cols)),
-            &finish.duals[k],
-        ))
+        let (rows, cols) = (evaluator.dim(rows), evaluator.dim(cols));
+        let matrix = MatRef::from_column_major_slice(&finish.duals[k], rows, cols);
+        Some(Array::new(kind, matrix.to_owned()))
     };
-    (
-        model.variables.iter().enumerate().map(variable).collect(),
-        model.constraints.iter().enumerate().map(dual).collect(),
-    )
+    model.constraints.iter().enumerate().map(dual).collect()
 }
 
 /// Turns the solver's unknowns into the model's variables, and returns the objective as written.
@@ -264,27 +246,19 @@ fn settle(
             ..
         },
     ) = (&program.model, binding);
-    for (variable, _) in model
-        .variables
-        .iter()
-        .enumerate()
-        .filter(|pair| pair.1.symmetric)
-    {
-        let (size, entries) = (
-            primal.merit.layout.blocks[variable].1.rows,
-            &mut finish.x[primal.merit.layout.range(variable)],
-        );
+    for (variable, matrix) in finish.x.iter_mut().enumerate() {
         if model.is_factored(variable) {
-            let root = MatRef::from_column_major_slice(entries, size, size).to_owned();
-            entries.fill(0.0);
+            let root = std::mem::replace(matrix, Mat::zeros(matrix.nrows(), matrix.nrows()));
             host::multiply(
-                faer::MatMut::from_column_major_slice_mut(entries, size, size),
+                matrix.as_mut(),
                 root.as_ref(),
                 root.transpose(),
                 device.threads,
             );
         }
-        symmetrize(entries, size);
+        if model.variables[variable].symmetric {
+            symmetrize(matrix.as_mut());
+        }
     }
     if let Some(value) = finish
         .objective
@@ -300,7 +274,7 @@ fn settle(
     let plan = objective
         .take()
         .map_or_else(|| evaluator.plan_exactly(device, &[model.objective]), Ok)?;
-    device.backend.write(primal.merit.x, &finish.x);
+    device.backend.write(primal.merit.x, &finish.entries());
     evaluator.run(device, &plan)?;
     Ok(device.download(objective.insert(plan).results[0])?[0])
 }

@@ -304,14 +304,13 @@ impl Merit {
         Ok(plan)
     }
 
-    /// The entries of some nodes at the last evaluation, one after another. They are the same
-    /// nodes in every call.
+    /// Some nodes at the last evaluation. They are the same nodes in every call.
     pub fn recover(
         &mut self,
         device: &mut Device<'_>,
         evaluator: &mut Evaluator,
         nodes: &[Id],
-    ) -> Result<Vec<f64>> {
+    ) -> Result<Vec<View>> {
         let roots: Vec<_> = nodes.iter().map(|&id| (id, None)).collect();
         let plan = self
             .recovery
@@ -319,10 +318,7 @@ impl Merit {
             .map_or_else(|| evaluator.plan(device, &roots, Some(&self.main)), Ok)?;
         let plan = self.recovery.insert(plan);
         evaluator.run(device, plan)?;
-        let mut parts = plan.results.iter().map(|&view| device.download(view));
-        let mut entries = parts.next().transpose()?.unwrap_or_default();
-        parts.try_for_each(|part| part.map(|part| entries.extend(part)))?;
-        Ok(entries)
+        Ok(plan.results.clone())
     }
 
     /// The plans for Hessian products from the direction into the image: one for each point, and

@@ -1,12 +1,12 @@
 //! The first point: the caller's where given, and otherwise one inside the model's domain.
 
-use faer::MatRef;
+use faer::{MatMut, MatRef};
 use geno_ir::{Degree, Id, Model, Op, Unary};
 use geno_kernels::host::Cholesky;
 
 use super::guess::{Guess, guesses};
 use super::{Ends, Problem};
-use crate::device::operands;
+use crate::device::{Source, operands};
 use crate::error::{Error, Result};
 
 impl Problem<'_, '_> {
@@ -34,7 +34,9 @@ impl Problem<'_, '_> {
                     bounds.map(|ends| ends[range.start + k])
                 });
                 if model.variables[block].symmetric {
-                    symmetrize(entries, shape.rows);
+                    symmetrize(MatMut::from_column_major_slice_mut(
+                        entries, shape.rows, shape.cols,
+                    ));
                 }
             }
         };
@@ -157,16 +159,16 @@ impl Problem<'_, '_> {
 
     /// Moves to the nearest point within the bounds, and says whether the merit is finite there.
     pub fn try_start(&mut self, entries: &[f64]) -> Result<bool> {
-        let value = self.evaluate_near(entries)?;
+        let value = self.evaluate_near(Source::Host(entries))?;
         self.accept(value)?;
         Ok(value.is_finite())
     }
 
     /// Evaluates at the nearest point within the bounds, which does not become the point yet.
-    pub fn evaluate_near(&mut self, entries: &[f64]) -> Result<f64> {
+    pub fn evaluate_near(&mut self, entries: Source<'_>) -> Result<f64> {
         let x = self.merit.x;
         self.evaluator.forget();
-        self.device.backend.write(x, entries);
+        self.device.put(entries, x);
         self.device.map(
             operands![x, self.lower, self.upper],
             [x],
@@ -207,9 +209,9 @@ impl Problem<'_, '_> {
 }
 
 /// Replaces a square matrix by its symmetric part.
-pub(crate) fn symmetrize(entries: &mut [f64], size: usize) {
-    for (i, j) in (0..size).flat_map(|j| (0..j).map(move |i| (i, j))) {
-        let mean = 0.5 * (entries[i + j * size] + entries[j + i * size]);
-        (entries[i + j * size], entries[j + i * size]) = (mean, mean);
+pub(crate) fn symmetrize(mut matrix: MatMut<'_, f64>) {
+    for (i, j) in (0..matrix.ncols()).flat_map(|j| (0..j).map(move |i| (i, j))) {
+        let mean = 0.5 * (matrix[(i, j)] + matrix[(j, i)]);
+        (matrix[(i, j)], matrix[(j, i)]) = (mean, mean);
     }
 }

@@ -1,6 +1,6 @@
 //! Compiled kernels: their checks, their scalar part, and their plans.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use super::plan::{Plan, count_uses};
 use super::scalar;
@@ -10,7 +10,7 @@ use crate::{Call, Instruction, Kernel, KernelId, Operand, Register, Sink};
 #[derive(Default)]
 pub(super) struct Programs {
     list: Vec<Program>,
-    ids: HashMap<Kernel, KernelId>,
+    ids: FxHashMap<Kernel, KernelId>,
 }
 
 impl Programs {

@@ -41,7 +41,7 @@ impl Panels<'_> {
                 (rows * cols, rows / RUNS.start())
             }
             Self::Dense(..) => (rows * cols, rows / 32),
-            Self::Sparse(matrix) => (matrix.work(), matrix.most_parts(threads)),
+            Self::Sparse(matrix) => (matrix.csr.work(), matrix.csr.most_parts(threads)),
         }
     }
 
@@ -63,7 +63,7 @@ impl Panels<'_> {
     pub fn chunk(self, split: Split, chunk: usize) -> Range<usize> {
         match self {
             Self::Dense(matrix, _) => split.range(chunk, matrix.nrows(), 8),
-            Self::Sparse(matrix) => matrix.rows(split, chunk),
+            Self::Sparse(matrix) => matrix.csr.share(split, chunk),
         }
     }
 

@@ -65,7 +65,7 @@ fn divide(
 
 /// `matrix * vector`.
 #[derive(Clone, Copy)]
-pub(in crate::cpu) struct Product<'m> {
+pub(crate) struct Product<'m> {
     arch: Arch,
     matrix: MatRef<'m, f64>,
     /// Whether the lines are the columns; see [`by_columns`].

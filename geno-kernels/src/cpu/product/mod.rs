@@ -1,6 +1,6 @@
 //! Matrix products: which routine runs, and how its work is divided.
 
-pub(super) mod dense;
+pub(crate) mod dense;
 mod general;
 mod lines;
 pub(crate) mod sparse;

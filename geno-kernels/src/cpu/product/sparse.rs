@@ -36,28 +36,6 @@ impl Sparse {
         Self { csr, common }
     }
 
-    /// The time of a product with a vector, in the unit of [`Split::new`].
-    pub fn work(&self) -> usize {
-        COST * (self.csr.values().len() + 2 * self.csr.rows())
-    }
-
-    /// The most chunks for which partial results, one number per column, cost little. One for each
-    /// thread may cost more, as the alternative is an idle thread.
-    pub fn most_parts(&self, threads: usize) -> usize {
-        let per_column = self.csr.values().len() / self.csr.cols().max(1);
-        (per_column / 64).max(threads.min(per_column / 4))
-    }
-
-    /// A chunk's rows, such that all chunks have about equally many entries.
-    pub fn rows(&self, split: Split, chunk: usize) -> Range<usize> {
-        let edge = |chunk: usize| {
-            let entries = self.csr.values().len().div_ceil(split.chunks) * chunk;
-            let last = chunk == split.chunks;
-            self.csr.starts()[..self.csr.rows()].partition_point(|&start| last || start < entries)
-        };
-        edge(chunk)..edge(chunk + 1)
-    }
-
     /// Sets `out` to the inner products of the given rows with `vector`.
     pub fn gather(&self, rows: Range<usize>, entries: Entries, vector: &[f64], out: &mut [f64]) {
         match (entries, self.common) {
@@ -80,6 +58,30 @@ impl Sparse {
             }
             (Entries::Plain, Some(value)) => scatter(&self.csr, rows, |_| 1.0, value, weights, out),
         }
+    }
+}
+
+impl Csr {
+    /// The time of a product with a vector, in the unit of [`Split::new`].
+    pub(crate) fn work(&self) -> usize {
+        COST * (self.values().len() + 2 * self.rows())
+    }
+
+    /// The most chunks for which partial results, one number per column, cost little. One for each
+    /// thread may cost more, as the alternative is an idle thread.
+    pub(crate) fn most_parts(&self, threads: usize) -> usize {
+        let per_column = self.values().len() / self.cols().max(1);
+        (per_column / 64).max(threads.min(per_column / 4))
+    }
+
+    /// A chunk's rows, such that all chunks have about equally many entries.
+    pub(crate) fn share(&self, split: Split, chunk: usize) -> Range<usize> {
+        let edge = |chunk: usize| {
+            let entries = self.values().len().div_ceil(split.chunks) * chunk;
+            let last = chunk == split.chunks;
+            self.starts()[..self.rows()].partition_point(|&start| last || start < entries)
+        };
+        edge(chunk)..edge(chunk + 1)
     }
 }
 
@@ -186,7 +188,7 @@ impl Product<'_> {
             right,
             width,
         } = self;
-        let split = Split::new(threads, matrix.work() * width.div_ceil(4));
+        let split = Split::new(threads, matrix.csr.work() * width.div_ceil(4));
         let (rows, cols) = (matrix.csr.rows(), matrix.csr.cols());
         if transposed && width > 1 && out.len() > LARGEST_PART {
             // Each chunk goes through all rows, for its own columns.
@@ -205,9 +207,9 @@ impl Product<'_> {
                 },
             );
         } else if transposed {
-            let split = split.at_most(matrix.most_parts(threads));
+            let split = split.at_most(matrix.csr.most_parts(threads));
             parts.sum(split, out, |chunk, part| {
-                let rows = matrix.rows(split, chunk);
+                let rows = matrix.csr.share(split, chunk);
                 match width {
                     1 => matrix.scatter(rows.clone(), entries, &right[rows], part),
                     _ => dispatch!(arch, |simd| self.scatter_rows(simd, rows, 0..cols, part)),

@@ -75,10 +75,9 @@ impl Csr {
     /// `out = self' * x`.
     pub fn apply_transpose(&self, x: &[f64], out: &mut [f64], threads: usize) {
         assert_eq!(x.len(), self.rows(), "shapes of a product");
-        let per_column = self.values.len() / self.cols.max(1);
-        let split = Split::new(threads, 4 * self.values.len()).at_most(per_column / 64);
+        let split = Split::new(threads, self.work()).at_most(self.most_parts(threads));
         Scratch::default().sum(split, out, |chunk, part| {
-            let rows = split.range(chunk, self.rows(), 1);
+            let rows = self.share(split, chunk);
             scatter(self, rows.clone(), |value| value, 1.0, &x[rows], part);
         });
     }

@@ -1,13 +1,22 @@
 //! A dense matrix turned into compressed rows.
 //!
-//! One trip marks the entries that are not zero, a bit for each, and counts them by row. The next
-//! visits only those, and writes them straight to their places.
+//! A band of rows is read once to mark and count the entries that are not zero. When the bands
+//! before it have been counted, those entries go straight to their places, while they are in cache.
+
+#![expect(
+    unsafe_code,
+    reason = "clearing the entries first would take as long as writing them"
+)]
+
+use std::sync::Mutex;
 
 use faer::MatRef;
 use pulp::Arch;
 
 use super::Csr;
+use crate::cpu::allocation::reserved;
 use crate::cpu::product::packed;
+use crate::cpu::relay::Relay;
 use crate::cpu::scratch::Scratch;
 use crate::cpu::simd::dispatch;
 use crate::cpu::team::Split;
@@ -90,55 +99,54 @@ fn word(entries: &[f64]) -> u64 {
 }
 
 impl Csr {
-    /// The entries that are not zero, unless there are more than `most`.
+    /// The entries that are not zero, unless there are more than `most`, or no room for so many.
     pub fn from_dense(matrix: MatRef<'_, f64>, most: usize, threads: usize) -> Option<Self> {
         let (arch, (rows, cols), is_down) = (Arch::new(), matrix.shape(), runs_down(matrix));
         let split = Split::new(threads, 2 * rows * cols);
-        let size = split.range(0, rows, BITS).len().max(1);
-        let mut out = Self::with_cols(cols);
+        let height = split.range(0, rows, BITS).len().clamp(1, BAND);
+        let (mut out, room) = (Self::with_cols(cols), most.min(rows * cols));
+        (out.indices, out.values) = (reserved(room)?, reserved(room)?);
         out.starts.resize(rows + 1, 0);
-        // The start after each row holds first its count, then where its next entry goes.
-        let next = &mut out.starts[1..];
-        let marks = split.map(next.chunks_mut(size), |chunk, counts| {
-            let mark = |(band, counts): (usize, &mut [usize])| {
-                let rows = matrix.subrows(chunk * size + band * BAND, counts.len());
-                Marks::new(arch, rows, is_down, counts)
-            };
-            counts
-                .chunks_mut(BAND)
-                .enumerate()
-                .map(mark)
-                .collect::<Vec<_>>()
-        });
-        let lens: Vec<usize> = next
-            .chunks(size)
-            .map(|counts| counts.iter().sum())
-            .collect();
-        let total = next
-            .iter_mut()
-            .fold(0, |total, next| total + std::mem::replace(next, total));
-        if total > most {
-            return None;
+        // What no band has taken yet.
+        let rest = Mutex::new((
+            &mut out.starts[1..],
+            &mut out.indices.spare_capacity_mut()[..room],
+            &mut out.values.spare_capacity_mut()[..room],
+        ));
+        Relay::run(split, rows.div_ceil(height), |band, relay| {
+            let matrix = matrix.subrows(band * height, height.min(rows - band * height));
+            // For each row, first its count, then where its next entry goes.
+            let next = &mut [0; BAND][..matrix.nrows()];
+            let marks = Marks::new(arch, matrix, is_down, next);
+            let len = next
+                .iter_mut()
+                .fold(0, |len, next| len + std::mem::replace(next, len));
+            let (first, ends, indices, values) = relay.pass(band, || {
+                let (ends, indices, values) = &mut *rest.lock().ok()?;
+                Some((
+                    room - values.len(),
+                    ends.split_off_mut(..next.len())?,
+                    indices.split_off_mut(..len)?,
+                    values.split_off_mut(..len)?,
+                ))
+            })?;
+            marks.for_each(|row, col| {
+                indices[next[row]].write(col as u32);
+                values[next[row]].write(matrix[(row, col)]);
+                next[row] += 1;
+            });
+            ends.iter_mut()
+                .zip(next)
+                .for_each(|(end, next)| *end = first + *next);
+            Some(())
+        })?;
+        // SAFETY: the bands' shares add up to this length, and each has a mark for every place.
+        unsafe {
+            out.indices.set_len(out.starts[rows]);
+            out.values.set_len(out.starts[rows]);
         }
-        (out.indices, out.values) = (vec![0; total], vec![0.0; total]);
-
-        let (mut indices, mut values) = (&mut out.indices[..], &mut out.values[..]);
-        let shares = next.chunks_mut(size).zip(lens).map(|(next, len)| {
-            let share = indices
-                .split_off_mut(..len)
-                .zip(values.split_off_mut(..len));
-            (next, share.expect("the shares add up to the total"))
-        });
-        split.map(shares, |chunk, (next, (indices, values))| {
-            let first = next[0];
-            for (marks, next) in marks[chunk].iter().zip(next.chunks_mut(BAND)) {
-                marks.for_each(|row, col| {
-                    let place = next[row] - first;
-                    (indices[place], values[place]) = (col as u32, marks.matrix[(row, col)]);
-                    next[row] += 1;
-                });
-            }
-        });
+        out.indices.shrink_to_fit();
+        out.values.shrink_to_fit();
         Some(out)
     }
 }

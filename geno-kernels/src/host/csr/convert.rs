@@ -4,6 +4,7 @@ use faer::Index;
 use faer::sparse::{SparseColMatRef, SparseRowMatRef};
 
 use super::Csr;
+use crate::cpu::allocation::reserved;
 use crate::cpu::capacity;
 use crate::cpu::team::Split;
 
@@ -15,7 +16,7 @@ impl Csr {
     ) -> Option<Self> {
         let mut out = Self::zeros(matrix.nrows(), matrix.ncols())?;
         let entries = matrix.compute_nnz();
-        out.indices.reserve_exact(entries);
+        out.indices = reserved(entries)?;
         // Rows with no gaps between them are copied as one.
         let (starts, is_packed) = (matrix.row_ptr(), matrix.row_nnz().is_none());
         let runs = || {
@@ -25,7 +26,7 @@ impl Csr {
                 .into_iter()
                 .chain(rows.map(|row| matrix.row_range(row)))
         };
-        let (mut values, mut is_sorted) = (Vec::with_capacity(entries), false);
+        let (mut values, mut is_sorted) = (reserved(entries)?, false);
         Split::new(threads, 2 * entries).join(
             || {
                 for run in runs() {

@@ -1,11 +1,11 @@
 //! Newton's equations by a dense Cholesky factorization over a working set.
 
-use faer::{Mat, MatMut, MatRef};
+use faer::{Mat, MatMut};
 use geno_kernels::View;
 use geno_kernels::host::{self, Cholesky};
 
 use crate::error::Result;
-use crate::hessian::RunningGrams;
+use crate::hessian::{RunningGrams, finite};
 use crate::problem::{Point, Problem};
 
 /// This many entries may always leave their bounds in one step.
@@ -14,9 +14,9 @@ const LEAST_ENTERING: usize = 128;
 pub(super) struct DenseSystem {
     /// The working set, in order.
     unknowns: Vec<usize>,
-    /// One over the square root of the metric, on the working set.
+    /// One over the square root of the metric, on the working set. The factors are in these units.
     units: Vec<f64>,
-    /// The Hessian on the working set, in those units.
+    /// The Hessian on the working set.
     hessian: Mat<f64>,
     /// Its Gauss–Newton part, if that is not all of it and has not taken its place.
     fallback: Option<Mat<f64>>,
@@ -87,18 +87,6 @@ impl DenseSystem {
             .iter()
             .map(|&k| 1.0 / metric[k].sqrt())
             .collect();
-        for matrix in self.fallback.iter_mut().chain([&mut self.hessian]) {
-            host::for_each_column(matrix, problem.device.threads, |j, column| {
-                let unit = self.units[j];
-                for (entry, other) in column.iter_mut().zip(&self.units) {
-                    *entry = if entry.is_finite() {
-                        *entry * unit * other
-                    } else {
-                        0.0
-                    };
-                }
-            });
-        }
         Ok(size)
     }
 
@@ -114,8 +102,8 @@ impl DenseSystem {
 
     /// Corrects the matrix by a step and the change of the gradient along it (BFGS), unless either
     /// shows no positive curvature.
-    pub fn learn(&mut self, step: &[f64], change: &[f64]) -> bool {
-        let image = self.multiply(step, 0.0);
+    pub fn learn(&mut self, step: &[f64], change: &[f64], threads: usize) -> bool {
+        let image = self.multiply(step, 0.0, threads);
         let (modelled, seen) = (host::dot(step, &image), host::dot(step, change));
         if !(modelled > 0.0 && (1e-4..1e4).contains(&(seen / modelled))) {
             return false;
@@ -125,17 +113,16 @@ impl DenseSystem {
         let scaled = |vector: &[f64], factor: f64| -> Vec<f64> {
             self.unknowns
                 .iter()
-                .zip(&self.units)
-                .map(|(&k, unit)| factor.sqrt() * vector[k] * unit)
+                .map(|&k| factor.sqrt() * vector[k])
                 .collect()
         };
         let (image, change) = (scaled(&image, fall / modelled), scaled(change, 1.0 / seen));
-        for (j, (old, new)) in image.iter().zip(&change).enumerate() {
-            let column = self.hessian.col_as_slice_mut(j).iter_mut();
-            for ((entry, image), change) in column.zip(&image).zip(&change) {
+        host::for_each_column(&mut self.hessian, threads, |j, column| {
+            let (old, new) = (image[j], change[j]);
+            for ((entry, image), change) in column.iter_mut().zip(&image).zip(&change) {
                 *entry = fall * *entry - old * image + new * change;
             }
-        }
+        });
         (self.fallback, self.is_whole) = (None, false);
         true
     }
@@ -157,7 +144,7 @@ impl DenseSystem {
                 .col_as_slice_mut(j)
                 .iter_mut()
                 .zip(&self.unknowns)
-                .for_each(|(entry, &k)| *entry = column[k]);
+                .for_each(|(entry, &k)| *entry = finite(column[k]));
         }
         Ok(hessian)
     }
@@ -191,12 +178,13 @@ impl DenseSystem {
 
     fn factor_chosen(&mut self, damping: f64, threads: usize) -> bool {
         let (hessian, chosen) = (&self.hessian, &self.chosen);
+        let units: Vec<f64> = chosen.iter().map(|&k| self.units[k]).collect();
         self.cholesky
             .factor_with(chosen.len(), threads, |row, col, to| {
-                let from = hessian.col_as_slice(chosen[col]);
-                to.iter_mut()
-                    .zip(&chosen[row..])
-                    .for_each(|(entry, &i)| *entry = from[i]);
+                let (from, unit) = (hessian.col_as_slice(chosen[col]), units[col]);
+                for ((entry, &i), other) in to.iter_mut().zip(&chosen[row..]).zip(&units[row..]) {
+                    *entry = finite(from[i] * unit * other);
+                }
                 if row == col {
                     to[0] += damping;
                 }
@@ -222,24 +210,14 @@ impl DenseSystem {
             .for_each(|(&k, value)| vector[self.unknowns[k]] = value * self.units[k]);
     }
 
-    pub fn multiply(&self, vector: &[f64], damping: f64) -> Vec<f64> {
-        let size = self.unknowns.len();
-        let scaled: Vec<f64> = self
-            .unknowns
-            .iter()
-            .zip(&self.units)
-            .map(|(&k, unit)| vector[k] / unit)
-            .collect();
-        let mut product: Vec<f64> = scaled.iter().map(|value| damping * value).collect();
-        let out = MatMut::from_column_major_slice_mut(&mut product, size, 1);
-        host::multiply(
-            out,
-            self.hessian.as_ref(),
-            MatRef::from_column_major_slice(&scaled, size, 1),
-            1,
-        );
+    /// The matrix, with `damping` times the metric added, times a vector.
+    pub fn multiply(&self, vector: &[f64], damping: f64, threads: usize) -> Vec<f64> {
+        let entries: Vec<f64> = self.unknowns.iter().map(|&k| vector[k]).collect();
+        let product = host::times_vector(self.hessian.as_ref(), &entries, threads);
         let mut image = vec![0.0; vector.len()];
-        (0..size).for_each(|k| image[self.unknowns[k]] = product[k] / self.units[k]);
+        for ((&k, unit), product) in self.unknowns.iter().zip(&self.units).zip(product) {
+            image[k] = product + damping * (vector[k] / unit) / unit;
+        }
         image
     }
 }

@@ -215,7 +215,7 @@ impl System {
         for k in 0..step.len() {
             (step[k], change[k]) = (step[k] - start[k], change[k] - gradient[k]);
         }
-        if !self.dense.learn(&step, &change) {
+        if !self.dense.learn(&step, &change, problem.device.threads) {
             self.lag.end();
         }
         Ok(())
@@ -310,7 +310,9 @@ impl System {
         let vector = problem.device.download(vector)?;
         let image = match &self.sparse {
             Some(sparse) if self.kind == Kind::Sparse => sparse.multiply(&vector, damping),
-            _ => self.dense.multiply(&vector, damping),
+            _ => self
+                .dense
+                .multiply(&vector, damping, problem.device.threads),
         };
         problem.device.backend.write(out, &image);
         Ok(())

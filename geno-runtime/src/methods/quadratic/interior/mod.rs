@@ -10,6 +10,7 @@ use geno_kernels::host::Csr;
 
 use super::Lifted;
 use crate::Method;
+use crate::device::Source;
 use crate::error::Result;
 use crate::hessian::SparseHessian;
 use crate::kkt::Kkt;
@@ -122,7 +123,11 @@ pub(crate) fn solve(
                 .collect();
             let candidate = lifted.candidate(x, &multipliers, &primal.program.primal.terms);
             let verified = if error <= NEARLY_SETTLED {
-                primal.verify(lifted.problem.context(), &candidate)?
+                primal.verify(
+                    lifted.problem.context(),
+                    Source::Host(&candidate.x),
+                    &candidate.multipliers,
+                )?
             } else {
                 None
             };
