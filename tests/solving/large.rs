@@ -4,7 +4,7 @@ use geno::faer::{Col, Mat};
 use geno::{Method, Options, geno};
 use geno_support::Random;
 
-use crate::{GENERAL, assert_near, entries, times, transposed_times, with};
+use crate::{GENERAL, assert_near, by_columns, entries, times, transposed_times, with};
 
 #[test]
 fn a_lasso_whose_late_entries_are_not_screened_away() {
@@ -150,4 +150,77 @@ fn an_intercept_beside_features_far_from_zero() {
     let x = centred.map(|entry| entry + 1e4);
     let fit = Counts::new(&x, &y).unwrap().solve().unwrap();
     assert_near(fit.w.iter(), &entries(&w), 1e-5);
+}
+
+#[test]
+fn basis_pursuit_takes_few_steps_though_a_measurement_is_nearly_zero() {
+    geno! {
+        parameters Matrix A Vector b
+        variables Vector x
+        min norm1(x)
+        st A*x == b
+    }
+    for seed in 0..3 {
+        // So sparse a signal is the only solution (Candès and Tao).
+        let mut random = Random::new(seed);
+        let (mut a, signal) = (
+            random.normal_matrix(140, 700, 1.0),
+            random.sparse_signal(700, 14),
+        );
+        let used = signal.iter().position(|&entry| entry != 0.0).unwrap();
+        a[(0, used)] -= (times(&a, &signal)[0] - 1e-4) / signal[used];
+        let b = times(&a, &signal);
+        let options = Options::new().max_iterations(20);
+        let fit = Solver::new(&a, &b).unwrap().solve_with(&options).unwrap();
+        assert_near(fit.x.iter(), &entries(&signal), 1e-6);
+    }
+}
+
+#[test]
+fn a_lasso_that_nearly_interpolates_takes_few_steps() {
+    geno! {
+        parameters Matrix A Vector b Scalar l
+        variables Vector x
+        min 0.5*norm2(A*x - b)^2 + l*norm1(x)
+    }
+    let mut random = Random::new(1);
+    let a = random.normal_matrix(200, 1000, 1.0);
+    let b = times(&a, &random.sparse_signal(1000, 20)) + random.normal_vector(200, 0.3);
+    let l = 1e-4 * transposed_times(&a, &b).norm_max();
+    let options = Options::new().max_iterations(28);
+    let fit = Solver::new(&a, &b, l)
+        .unwrap()
+        .solve_with(&options)
+        .unwrap();
+    let pulls = transposed_times(&a, &(&b - times(&a, &fit.x)));
+    for (&x, pull) in fit.x.iter().zip(pulls.iter()) {
+        let error = if x == 0.0 {
+            pull.abs() - l
+        } else {
+            (pull - l * x.signum()).abs()
+        };
+        assert!(
+            error < 1e-4 * l,
+            "{x} has the pull {pull}, for the weight {l}"
+        );
+    }
+}
+
+#[test]
+fn cheap_functions_of_a_large_parameter_follow_their_scalars() {
+    geno! {
+        parameters Matrix M Scalar s, t
+        variables Matrix X
+        min norm2(X - (M + s))^2 + norm2(X - abs(M))^2 + sum(X .* (t - M))
+        st X <= M + 2*s
+    }
+    let m = Random::new(2).normal_matrix(400, 330, 1.0);
+    let mut solver = Solver::new(&m, 0.0, 0.0).unwrap();
+    for (s, t) in [(0.5, 1.0), (2.0, -3.0)] {
+        solver.set_s(s).unwrap();
+        solver.set_t(t).unwrap();
+        let best = |&m: &f64| ((2.0 * (m + s + m.abs()) - (t - m)) / 4.0).min(m + 2.0 * s);
+        let expected: Vec<f64> = by_columns(&m).iter().map(best).collect();
+        assert_near(&by_columns(&solver.solve().unwrap().X), &expected, 1e-6);
+    }
 }

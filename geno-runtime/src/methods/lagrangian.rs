@@ -106,7 +106,11 @@ impl Lagrangian {
                 self.stiffen(problem, position, 30.0);
             }
         }
-        refresh(problem)
+        refresh(problem)?;
+        if problem.smooth_degree() <= Degree::Affine && problem.limit_pull()? {
+            refresh(problem)?;
+        }
+        Ok(())
     }
 
     pub fn solve(&mut self, problem: &mut Problem<'_, '_>) -> Result<Ending> {

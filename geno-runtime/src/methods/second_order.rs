@@ -63,6 +63,7 @@ impl SecondOrder {
             least: ALLOWED,
             negligible: 0.2 * allowance,
             may_lag: false,
+            may_damp: false,
         };
         let newton = inner.newton(problem)?;
         let (prediction, direction) = (newton.estimate(problem, effort)?, newton.direction);
@@ -179,6 +180,7 @@ fn follow_negative_curvature(
             least: 0.0,
             negligible: 0.0,
             may_lag: false,
+            may_damp: false,
         },
     )?;
     Ok(

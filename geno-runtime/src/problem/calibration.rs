@@ -277,4 +277,23 @@ impl Problem<'_, '_> {
         }
         Ok(())
     }
+
+    /// Softens the penalties if they pull far harder than the objective's slope, which multipliers
+    /// need only balance, and says whether they did. An objective without curvature has no other
+    /// measure for them, and would go unheard until far too many unknowns had left their bounds.
+    pub fn limit_pull(&mut self) -> Result<bool> {
+        let inputs = operands![self.merit.gradient, self.scales.gradient, self.scales.reach];
+        let [pull, slope] = self
+            .device
+            .reduce(inputs, [], |k, [gradient, terms, reach]| {
+                k.sum(terms.gt(0.0) * reach * gradient.abs());
+                k.sum(reach * terms);
+            })?;
+        let factor = 2.0 * slope / pull;
+        let is_too_stiff = factor < 0.5 && factor.is_normal();
+        for inputs in self.merit.inputs.iter().filter(|_| is_too_stiff) {
+            self.device.scale(inputs.penalty, factor);
+        }
+        Ok(is_too_stiff)
+    }
 }

@@ -23,6 +23,9 @@ const LEAST_DAMPING: f64 = 1e-14;
 /// More damping than this was needed against negative curvature, not against rounding.
 const INDEFINITE: f64 = 1e-8;
 
+/// How far to go where the model is flat, as a share of the point.
+const FLAT_STEP: f64 = 0.2;
+
 /// What the model says of a direction.
 #[derive(Clone, Copy)]
 pub(super) struct Prediction {
@@ -111,6 +114,7 @@ impl Newton {
                 problem,
                 Effort {
                     may_lag: self.may_lag,
+                    may_damp: true,
                     ..Effort::for_step(problem)
                 },
             )?;
@@ -240,6 +244,10 @@ impl Newton {
             }
             let (gain, is_cut) = self.descend(problem)?;
             decrease += gain;
+            if effort.may_damp && is_cut && gain < 0.1 * unbounded {
+                self.rein_in(problem, unbounded)?;
+            }
+
             if remaining == 0
                 || problem.monitor.is_out_of_time()
                 || !self.change_face(problem, is_cut)?
@@ -271,6 +279,23 @@ impl Newton {
             is_damped: false,
             is_semidefinite: self.system.is_exact() && self.damping <= before.max(INDEFINITE),
         })
+    }
+
+    /// On a face with more unknowns than the Hessian has rank, the damping alone sets the length of
+    /// a solve, and bounds cut it at once. Raises it so that the next is a share of the point's size.
+    fn rein_in(&mut self, problem: &mut Problem<'_, '_>, decrease: f64) -> Result<()> {
+        let inputs = operands![self.direction, self.end, self.face, problem.scales.metric];
+        let [step, size] = problem
+            .device
+            .reduce(inputs, [], |k, [d, end, face, metric]| {
+                k.sum(d * d * metric);
+                k.sum(face * end * end * metric);
+            })?;
+        let excess = (step / size).sqrt() / FLAT_STEP;
+        if self.damping * step > decrease && excess > 3.0 && excess.is_finite() {
+            self.damping *= excess;
+        }
+        Ok(())
     }
 
     /// Moves the end along the projection of the last solve. Returns the model's decrease, and

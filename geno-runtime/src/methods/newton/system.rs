@@ -28,6 +28,8 @@ pub(in crate::methods) struct Effort {
     pub negligible: f64,
     /// Whether a matrix that has only been corrected since an earlier point will do.
     pub may_lag: bool,
+    /// Whether a flat model may be damped more, which understates the decrease.
+    pub may_damp: bool,
 }
 
 impl Effort {
@@ -41,6 +43,7 @@ impl Effort {
             least: 0.0,
             negligible: 0.0,
             may_lag: false,
+            may_damp: false,
         }
     }
 }

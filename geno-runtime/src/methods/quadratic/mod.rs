@@ -187,6 +187,7 @@ impl<'p, 'c> Lifted<'p, 'c> {
             least: 0.0,
             negligible: 0.0,
             may_lag: false,
+            may_damp: false,
         };
         system.prepare(p, p.point.free, effort)?;
         if !system.is_direct() {
