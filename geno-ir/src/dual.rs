@@ -19,6 +19,8 @@ pub struct Dual {
     pub formulation: Formulation,
     /// The primal variables for given multipliers.
     pub primal: Vec<Id>,
+    /// By primal term, what is constrained, at those variables.
+    pub constrained: Vec<Id>,
     /// By primal variable, numbers that must all be positive for the closed form to hold.
     pub convexity: Vec<Id>,
     /// The input [`Input::Temperature`]. At 1 the dual is the model's.
@@ -108,15 +110,17 @@ impl Dual {
         let multipliers: Vec<Id> = seeds.iter().map(|seed| seed.1).collect();
         let mut formulation = Formulation::new(graph, &multipliers, Vec::new(), objective, &[]);
         formulation.progress = primal.progress;
-        graph.rewrite(&mut formulation.progress, |_, id, _| {
-            variables
-                .iter()
-                .position(|&variable| variable == id)
-                .map(|k| minimisers[k])
-        });
+        let mut constrained: Vec<Id> = seeds.iter().map(|seed| seed.0).collect();
+        for roots in [&mut formulation.progress[..], &mut constrained] {
+            graph.rewrite(roots, |_, id, _| {
+                let position = variables.iter().position(|&variable| variable == id);
+                position.map(|k| minimisers[k])
+            });
+        }
         Some(Self {
             formulation,
             primal: minimisers,
+            constrained,
             convexity,
             temperature,
             hot,

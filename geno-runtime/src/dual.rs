@@ -66,7 +66,7 @@ pub(crate) fn solve(
     let approach = |problem: &mut Problem<'_, '_>, target| {
         scaling
             .iter()
-            .try_for_each(|scaling| scaling.sweep(problem, target))?;
+            .try_for_each(|scaling| scaling.sweep(problem, dual, target))?;
         methods::approach(problem, target)
     };
     while heat > 1.0 {
@@ -84,9 +84,7 @@ pub(crate) fn solve(
     for tightening in [2e-2, 1e-4, 1e-6] {
         let target = (tightening * problem.tolerance).max(1e-15);
         let has_converged = approach(&mut problem, target)?;
-        let x = problem
-            .merit
-            .recover(problem.device, problem.evaluator, &dual.primal)?;
+        let x = problem.recover(dual)?.0;
         if problem.point.extent > methods::HORIZON {
             break;
         }

@@ -1,7 +1,7 @@
 //! The fast paths that structure opens give the answers of the definitions.
 
 use geno::faer::{Col, Mat};
-use geno::{Method, Status, geno};
+use geno::{Method, Options, Status, geno};
 use geno_support::Random;
 
 use crate::{GENERAL, assert_near, by_columns, entries, times, transposed_times, with};
@@ -45,6 +45,30 @@ fn an_entropic_plan_through_the_dual() {
             );
         }
     }
+}
+
+#[test]
+fn a_plan_of_many_points_is_cooled_in_few_steps() {
+    // Each cooling raises the entries to a power, which leaves far less mass than rounding can see.
+    let (mut random, n) = (Random::new(9), 300);
+    let points = random.uniform_matrix(2 * n, 2);
+    let cost = Mat::from_fn(n, n, |i, j| {
+        (points.row(i) - points.row(n + j)).squared_norm_l2()
+    });
+    let (u, v) = (random.normal_vector(n, 1.0), random.normal_vector(n, 1.0));
+    let plan = Mat::from_fn(n, n, |i, j| {
+        (u[i] + v[j] - cost[(i, j)] / 0.01 - 10.0).exp()
+    });
+    let (a, b) = (
+        Col::from_fn(n, |i| plan.row(i).sum()),
+        Col::from_fn(n, |j| plan.col(j).sum()),
+    );
+    let options = Options::new().max_iterations(130);
+    let fit = Transport::new(&cost, &a, &b, 0.01)
+        .unwrap()
+        .solve_with(&options)
+        .unwrap();
+    assert_near(&by_columns(&fit.P), &by_columns(&plan), 1e-5);
 }
 
 #[test]

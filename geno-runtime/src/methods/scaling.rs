@@ -5,6 +5,7 @@
 //! value's logarithm is nearly exact from any distance, where one for the value gains a factor of
 //! `e`. The constraints take turns, and a line search guards each step.
 
+use geno_ir::Dual;
 use geno_kernels::{Unary, View};
 
 use super::line_search::{Rule, search};
@@ -33,14 +34,17 @@ impl Scaling {
     }
 
     /// Sweeps over the constraints until the error is at most `target`, or falls slowly.
-    pub fn sweep(&self, problem: &mut Problem<'_, '_>, target: f64) -> Result<()> {
+    pub fn sweep(&self, problem: &mut Problem<'_, '_>, dual: &Dual, target: f64) -> Result<()> {
         let (blocks, mut before) = (problem.merit.layout.blocks.len(), f64::INFINITY);
+
         loop {
             for block in 0..blocks {
                 if problem.point.error <= target || problem.monitor.stop().is_some() {
                     return Ok(());
                 }
-                self.aim(problem, block);
+                // Taken from the gradient, a value far below its goal would be lost to rounding.
+                let values = problem.recover(dual)?.1[block];
+                self.aim(problem, block, values);
                 if let Some(step) = search(problem, self.direction, Rule::Shorten)? {
                     problem.advance(step.value)?;
                     problem.rescale()?;
@@ -55,21 +59,14 @@ impl Scaling {
         }
     }
 
-    fn aim(&self, problem: &mut Problem<'_, '_>, block: usize) {
+    fn aim(&self, problem: &mut Problem<'_, '_>, block: usize, values: View) {
         problem.device.copy(0.0, self.direction);
-        let views = [
-            problem.point.gradient,
-            problem.scales.curvature,
-            self.goals,
-            self.direction,
-        ];
-        let [gradient, curvature, goal, direction] =
-            views.map(|view| problem.merit.layout.part(view, block));
+        let views = [problem.scales.curvature, self.goals, self.direction];
+        let [curvature, goal, direction] = views.map(|view| problem.merit.layout.part(view, block));
         problem.device.map(
-            operands![gradient, curvature, goal],
+            operands![values, curvature, goal],
             [direction],
-            |k, [gradient, curvature, goal]| {
-                let value = goal - gradient;
+            |k, [value, curvature, goal]| {
                 let step = (value / goal).unary(Unary::Log) * value / curvature;
                 k.store(step.abs().le(f64::MAX).select(step, 0.0));
             },

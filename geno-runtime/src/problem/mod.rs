@@ -11,7 +11,7 @@ mod point;
 mod scales;
 mod start;
 
-use geno_ir::{Degree, Formulation};
+use geno_ir::{Degree, Dual, Formulation};
 use geno_kernels::{Operand, View, Wanted};
 
 use crate::device::{Device, operands};
@@ -267,6 +267,14 @@ impl<'p, 'c> Problem<'p, 'c> {
 
     pub fn compute(&mut self, quantity: Quantity) -> Result<()> {
         self.merit.compute(self.device, self.evaluator, quantity)
+    }
+
+    /// For a dual, the primal variables at the last evaluation, and what the primal constrains.
+    pub fn recover(&mut self, dual: &Dual) -> Result<(Vec<View>, Vec<View>)> {
+        let nodes = [&dual.primal[..], &dual.constrained].concat();
+        let mut variables = self.merit.recover(self.device, self.evaluator, &nodes)?;
+        let constrained = variables.split_off(dual.primal.len());
+        Ok((variables, constrained))
     }
 
     /// Makes the last evaluation the point, and counts an iteration.
