@@ -32,17 +32,22 @@ enum Middle {
 
 impl Middle {
     fn new(left: &Piece<'_>, weights: &[f64], right: &Piece<'_>, threads: usize) -> Option<Self> {
-        if left.pattern.is_none() && right.pattern.is_none() {
-            let (a, b) = (&left.scale[..], &right.scale[..]);
-            let entries = host::tabulate(a.len(), threads, |run| {
-                let scales = a[run.clone()].iter().zip(&b[run.clone()]);
-                scales.zip(&weights[run]).map(|((a, b), w)| a * b * w)
-            });
-            return Some(Self::Diagonal(Rc::new(entries)));
-        }
-        let mut weighted = right.left();
-        weighted.scale_rows(weights);
-        let middle = product(&left.left().transpose(), &weighted)?;
+        let (a, b) = (&left.scale[..], &right.scale[..]);
+        let weights = host::tabulate(a.len(), threads, |run| {
+            let scales = a[run.clone()].iter().zip(&b[run.clone()]);
+            scales.zip(&weights[run]).map(|((a, b), w)| a * b * w)
+        });
+        let weighted = |pattern: &Csr| {
+            let mut matrix = pattern.clone();
+            matrix.scale_rows(&weights);
+            matrix
+        };
+        let middle = match (&left.pattern, &right.pattern) {
+            (None, None) => return Some(Self::Diagonal(Rc::new(weights))),
+            (None, Some(right)) => weighted(right),
+            (Some(left), None) => weighted(left).transpose(),
+            (Some(left), Some(right)) => product(&left.transpose(), &weighted(right))?,
+        };
         let rows = 0..middle.rows();
         if middle.rows() == middle.cols()
             && rows
@@ -347,7 +352,13 @@ impl<'h> Hessian<'h> {
             }
             (_, Some(right)) => {
                 let left = a.transposed_times(middle)?;
-                block.add_entries(|i, j| times(&left, right, i, j));
+                if 8 * left.values().len() < rows * left.cols() {
+                    block.add_entries(|i, j| times(&left, right, i, j));
+                } else {
+                    let row = |i| full_row_times(&left, i, right, columns, self.threads);
+                    let products: Vec<_> = (0..rows).map(row).collect();
+                    block.add_entries(|i, j| products[i][j]);
+                }
             }
             _ => {
                 let transposed = b.transposed_times(&a.transposed_times(middle)?.transpose())?;
@@ -359,5 +370,27 @@ impl<'h> Hessian<'h> {
             }
         }
         Some(())
+    }
+}
+
+/// A row of `left` that has most entries, as that of an intercept does, times some columns.
+fn full_row_times(
+    left: &Csr,
+    row: usize,
+    right: MatRef<'_, f64>,
+    columns: &[usize],
+    threads: usize,
+) -> Vec<f64> {
+    let mut entries = vec![0.0; left.cols()];
+    left.row(row).for_each(|(k, value)| entries[k] = value);
+    match right.try_as_col_major() {
+        Some(right) if 2 * columns.len() < right.ncols() => {
+            let product = |&j: &usize| host::dot(right.col(j).as_slice(), &entries);
+            columns.iter().map(product).collect()
+        }
+        _ => {
+            let all = host::times_vector(right.transpose(), &entries, threads);
+            columns.iter().map(|&j| all[j]).collect()
+        }
     }
 }
