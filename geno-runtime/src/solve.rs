@@ -18,6 +18,8 @@ const PATIENCE: usize = 1000;
 const SHORT_PATIENCE: usize = 20;
 /// Fewer iterations of L-BFGS-B than this seldom finish such a program.
 const SHORTEST_TURN: usize = 500;
+/// From this many entries on, a dense matrix is too slow in sparse factors.
+const LARGE_DENSE: usize = 10_000;
 /// The most that one factorization of the interior method may cost; see [`crate::cost`].
 const INTERIOR_BUDGET: f64 = 2e10;
 /// Negative eigenvalues of an equilibrated matrix: those that arithmetic leaves, and those of
@@ -146,8 +148,8 @@ fn solve_quadratic(
 ) -> Result<Finish> {
     let (method, merit) = (context.monitor.requested, &primal.prepared.merit);
     let rows = merit.rows;
-    // An evaluation that takes little time for each unknown and row has no large dense product.
-    let is_sparse = merit.main.cost <= crate::cost::map(merit.layout.len + rows, 300);
+    let is_sparse = merit.main.cost <= crate::cost::map(merit.layout.len + rows, 300)
+        && merit.main.densest < LARGE_DENSE;
     let is_warm = !primal.start.multipliers.is_empty() || primal.fallback.is_some();
     let patience = match context.device.is_host() && is_sparse && rows > 10 {
         true if is_warm => SHORT_PATIENCE,

@@ -224,3 +224,23 @@ fn cheap_functions_of_a_large_parameter_follow_their_scalars() {
         assert_near(&by_columns(&solver.solve().unwrap().X), &expected, 1e-6);
     }
 }
+
+#[test]
+fn a_median_fit_to_tall_dense_data_takes_newton_steps() {
+    geno! {
+        parameters Matrix X Vector y
+        variables Vector w Scalar b
+        min norm1(X*w + b - y)
+    }
+    // A few gross errors leave the exact fit of the other rows optimal (Candès and Tao).
+    let mut random = Random::new(3);
+    let (x, w) = (
+        random.normal_matrix(3000, 50, 1.0),
+        random.normal_vector(50, 1.0),
+    );
+    let y = times(&x, &w).map(|score| score + 2.0) + 10.0 * random.sparse_signal(3000, 300);
+    let options = Options::new().max_iterations(150);
+    let fit = Solver::new(&x, &y).unwrap().solve_with(&options).unwrap();
+    assert_near(fit.w.iter(), &entries(&w), 1e-5);
+    assert_near([&fit.b], &[2.0], 1e-5);
+}

@@ -53,6 +53,8 @@ pub(crate) struct Plan {
     pub results: Vec<View>,
     /// See [`crate::cost`].
     pub cost: f64,
+    /// The entries of the largest dense, constant matrix that it multiplies by.
+    pub densest: usize,
 }
 
 impl Plan {

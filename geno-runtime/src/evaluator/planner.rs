@@ -242,11 +242,15 @@ impl<'p, 'd> Planner<'p, 'd> {
         let (large, other) = if swapped { (b, a) } else { (a, b) };
         let graph = &self.evaluator.binder.graph;
         let (matrix, transposed, squared) = side(graph, large);
-        let is_symmetric = graph.is_symmetric(matrix) && !graph.varies(matrix);
+        let is_constant = !graph.varies(matrix);
+        let is_symmetric = graph.is_symmetric(matrix) && is_constant;
         let (left, stored) = match self.evaluator.sparse_parameter(matrix) {
             Some((factor, sparse)) => (factor, cost::SPARSE * sparse.values().len() as f64),
             None => {
                 let view = self.view(matrix)?;
+                if is_constant && view.rows().min(view.cols()) > 1 {
+                    self.plan.densest = self.plan.densest.max(view.len());
+                }
                 let factor = if is_symmetric {
                     Factor::Symmetric(view)
                 } else {
