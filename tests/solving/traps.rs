@@ -1,9 +1,10 @@
 //! Small problems of the kinds that break solvers. The answers are derived in the comments.
 
-use geno::faer::{Mat, mat};
+use geno::faer::{Col, Mat, mat};
 use geno::{Status, geno};
+use geno_support::Random;
 
-use crate::{GENERAL, assert_near, with};
+use crate::{GENERAL, assert_near, entries, times, transposed_times, with};
 
 geno! {
     struct Nnls;
@@ -303,4 +304,36 @@ fn a_constant_determinant_does_not_depend_on_earlier_parameters() {
     assert_near(&[solver.solve().unwrap().x], &[2f64.ln()], 1e-6);
     solver.set_s(-4.0).unwrap();
     assert_near(&[solver.solve().unwrap().x], &[6f64.ln()], 1e-6);
+}
+
+#[test]
+fn a_lasso_whose_weight_is_below_the_tolerance_of_its_gradient() {
+    geno! {
+        parameters Matrix A Vector b Scalar l
+        variables Vector x
+        min 0.5*norm2(A*x - b)^2 + l*norm1(x)
+    }
+    // The least step changes which zeros are held, and the first-order test cannot tell.
+    let (rows, cols, l) = (20, 120, 1e-6);
+    for seed in 0..150 {
+        // With the residual `l*z`, columns are scaled so that only the planted ones have `|a'z| = 1`.
+        let mut random = Random::new(seed);
+        let (mut a, z) = (
+            random.normal_matrix(rows, cols, 1.0),
+            random.normal_vector(rows, 0.1),
+        );
+        let (pulls, mut x) = (transposed_times(&a, &z), Col::zeros(cols));
+        for (j, pull) in pulls.iter().enumerate() {
+            let mut size = 0.5 + 0.49 * random.uniform();
+            if j < rows - 3 {
+                (x[j], size) = (pull.signum() * (0.1 + random.uniform()), 1.0);
+            }
+            a.col_mut(j)
+                .iter_mut()
+                .for_each(|entry| *entry *= size / pull.abs());
+        }
+        let b = times(&a, &x) + l * &z;
+        let fit = Solver::new(&a, &b, l).unwrap().solve().unwrap();
+        assert_near(fit.x.iter(), &entries(&x), 1e-4);
+    }
 }

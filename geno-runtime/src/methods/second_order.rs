@@ -18,6 +18,8 @@ use crate::problem::{Problem, noise};
 const ALLOWED: f64 = 2e6;
 /// Steps that do not get shorter, this many times over, only wander in a set of optima.
 const WANDERING: usize = 3;
+/// A relative step that is only rounding.
+const ROUNDING: f64 = 1e-13;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Finding {
@@ -74,15 +76,43 @@ impl SecondOrder {
             &problem.scales,
             if newton.system.is_direct() { 1.0 } else { 10.0 } * problem.tolerance,
         );
-        let inputs = operands![direction, problem.point.x, s.floor, s.curvature, s.base];
-        let [step, size] =
-            problem
-                .device
-                .reduce(inputs, [], |k, [d, x, floor, curvature, base]| {
-                    let unit = (curvature + base).sqrt();
-                    k.max(unit * d.abs());
-                    k.max(unit * (x.abs() + floor));
-                })?;
+        let (point, swing) = (problem.point, 2.0 * prediction.decrease.max(0.0));
+        let inputs = operands![
+            direction,
+            point.x,
+            s.floor,
+            s.curvature,
+            s.base,
+            s.metric,
+            point.gradient,
+            point.free,
+            point.lower,
+            point.upper,
+            swing
+        ];
+        let [step, size, pull] = problem.device.reduce(inputs, [], |k, inputs| {
+            let [
+                d,
+                x,
+                floor,
+                curvature,
+                base,
+                metric,
+                gradient,
+                free,
+                lower,
+                upper,
+                swing,
+            ] = inputs;
+            let unit = (curvature + base).sqrt();
+            k.max(unit * d.abs());
+            k.max(unit * (x.abs() + floor));
+            // The step can change an entry of the gradient by this much (Cauchy and Schwarz).
+            let excess = (swing * metric).sqrt() - gradient.abs();
+            k.max(((1.0 - free) * lower.lt(upper)).select(excess / unit, 0.0));
+        })?;
+        // The step leaves out the entries that bounds hold. If it may release one, that could go far.
+        let is_held = pull * size <= allowance || step <= ROUNDING * size;
         let step = if step <= 0.0 { 0.0 } else { step / size };
         self.wandering = if step < 0.9 * self.shortest {
             0
@@ -92,12 +122,15 @@ impl SecondOrder {
         self.shortest = self.shortest.min(step);
 
         let is_level = prediction.decrease <= effort.negligible;
+        if !is_level {
+            *self = Self::new();
+        }
         // Beside large terms that cancel, an objective passes for zero though it heads elsewhere.
         let objective = objective.abs();
         let is_unfinished = newton.system.is_direct()
             && prediction.decrease > problem.tolerance * objective
             && prediction.decrease < 0.3 * objective;
-        let is_near = (step <= length && !is_unfinished)
+        let is_near = (step <= length && is_held && !is_unfinished)
             || problem.point.error <= 1e-15
             || self.wandering >= WANDERING;
         if prediction.is_damped && problem.point.extent > HORIZON {
