@@ -219,7 +219,10 @@ fn hot_enough(graph: &mut Graph, base: Id, bend: Id) -> Id {
     let costs = graph.div(base, bend);
     let (largest, least) = (graph.max_entry(costs), graph.min_entry(costs));
     let spread = graph.sub(largest, least);
-    graph.scale(0.1, spread)
+    // Costs that are all far from zero would underflow, or overflow, before the first step.
+    let offset = graph.unary(Unary::Abs, least);
+    let (spread, offset) = (graph.scale(0.1, spread), graph.scale(0.01, offset));
+    graph.binary(Binary::Max, spread, offset)
 }
 
 /// The largest `y'z` with `z` between the limits. Where a limit is infinite the solver keeps `y`

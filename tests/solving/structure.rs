@@ -64,11 +64,14 @@ fn a_plan_of_many_points_is_cooled_in_few_steps() {
         Col::from_fn(n, |j| plan.col(j).sum()),
     );
     let options = Options::new().max_iterations(130);
-    let fit = Transport::new(&cost, &a, &b, 0.01)
-        .unwrap()
-        .solve_with(&options)
-        .unwrap();
-    assert_near(&by_columns(&fit.P), &by_columns(&plan), 1e-5);
+    for offset in [0.0, 30.0, -30.0] {
+        let cost = cost.map(|entry| entry + offset);
+        let fit = Transport::new(&cost, &a, &b, 0.01)
+            .unwrap()
+            .solve_with(&options)
+            .unwrap();
+        assert_near(&by_columns(&fit.P), &by_columns(&plan), 1e-5);
+    }
 }
 
 #[test]

@@ -15,6 +15,9 @@ use crate::problem::{Limits, Problem};
 
 /// A sweep that leaves more than this share of the error is the last: L-BFGS-B is then faster.
 const SLOW: f64 = 0.3;
+/// Misses, as logarithms: one that may be left, and one at which the scales said nothing.
+const NEAR: f64 = 0.3;
+const FAR: f64 = 20.0;
 
 pub(crate) struct Scaling {
     /// What each row must equal, and zero for an inequality.
@@ -39,16 +42,21 @@ impl Scaling {
 
         loop {
             for block in 0..blocks {
-                if problem.point.error <= target || problem.monitor.stop().is_some() {
+                let miss = self.aim(problem, dual, block)?;
+                // The error is relative to the multipliers too, which an offset in the costs inflates.
+                if (problem.point.error <= target && miss <= NEAR)
+                    || problem.monitor.stop().is_some()
+                {
                     return Ok(());
                 }
-                // Taken from the gradient, a value far below its goal would be lost to rounding.
-                let values = problem.recover(dual)?.1[block];
-                self.aim(problem, block, values);
                 if let Some(step) = search(problem, self.direction, Rule::Shorten)? {
                     problem.advance(step.value)?;
-                    problem.rescale()?;
-                    problem.accept(step.value)?;
+                    if miss > FAR {
+                        problem.calibrate()?;
+                    } else {
+                        problem.rescale()?;
+                        problem.accept(step.value)?;
+                    }
                 }
             }
             let is_fast =
@@ -59,17 +67,25 @@ impl Scaling {
         }
     }
 
-    fn aim(&self, problem: &mut Problem<'_, '_>, block: usize, values: View) {
+    /// Sets the direction for one constraint. Returns the largest logarithm of the factor by which
+    /// one of its rows misses.
+    fn aim(&self, problem: &mut Problem<'_, '_>, dual: &Dual, block: usize) -> Result<f64> {
+        // Taken from the gradient, a value far below its goal would be lost to rounding.
+        let values = problem.recover(dual)?.1[block];
         problem.device.copy(0.0, self.direction);
         let views = [problem.scales.curvature, self.goals, self.direction];
         let [curvature, goal, direction] = views.map(|view| problem.merit.layout.part(view, block));
-        problem.device.map(
-            operands![values, curvature, goal],
-            [direction],
-            |k, [value, curvature, goal]| {
-                let step = (value / goal).unary(Unary::Log) * value / curvature;
-                k.store(step.abs().le(f64::MAX).select(step, 0.0));
-            },
-        );
+        let inputs = operands![values, curvature, goal];
+        let [miss] =
+            problem
+                .device
+                .reduce(inputs, [direction], |k, [value, curvature, goal]| {
+                    let miss = (value / goal).unary(Unary::Log);
+                    let step = miss * value / curvature;
+                    let is_finite = step.abs().le(f64::MAX);
+                    k.store(is_finite.select(step, 0.0));
+                    k.max(is_finite.select(miss.abs(), 0.0));
+                })?;
+        Ok(miss)
     }
 }
