@@ -18,7 +18,8 @@ const PATIENCE: usize = 1000;
 const SHORT_PATIENCE: usize = 20;
 /// Fewer iterations of L-BFGS-B than this seldom finish such a program.
 const SHORTEST_TURN: usize = 500;
-/// From this many entries on, a dense matrix is too slow in sparse factors.
+/// From this many entries on, a dense matrix makes sparse factors slow. The augmented Lagrangian
+/// then gets an iteration for every hundred of them.
 const LARGE_DENSE: usize = 10_000;
 /// The most that one factorization of the interior method may cost; see [`crate::cost`].
 const INTERIOR_BUDGET: f64 = 2e10;
@@ -148,10 +149,11 @@ fn solve_quadratic(
 ) -> Result<Finish> {
     let (method, merit) = (context.monitor.requested, &primal.prepared.merit);
     let rows = merit.rows;
-    let is_sparse = merit.main.cost <= crate::cost::map(merit.layout.len + rows, 300)
-        && merit.main.densest < LARGE_DENSE;
+    let is_sparse = merit.main.cost <= crate::cost::map(merit.layout.len + rows, 300);
+    let densest = merit.main.densest;
     let is_warm = !primal.start.multipliers.is_empty() || primal.fallback.is_some();
     let patience = match context.device.is_host() && is_sparse && rows > 10 {
+        true if densest >= LARGE_DENSE => PATIENCE.min(densest / 100),
         true if is_warm => SHORT_PATIENCE,
         true => 0,
         false => PATIENCE,
@@ -168,7 +170,7 @@ fn solve_quadratic(
     let goes_on = lifted.problem.monitor.stop().is_none();
     let is_convex = goes_on && (primal.is_convex || lifted.is_semidefinite(ROUNDING)?);
     if is_convex || (goes_on && lifted.is_semidefinite(NEARLY_CONVEX)?) {
-        let is_first = method == Method::Auto && patience < PATIENCE;
+        let is_first = method == Method::Auto && patience <= SHORT_PATIENCE;
         if let Some(finish) = run_interior(&mut lifted, primal, is_first)? {
             if is_convex {
                 return Ok(finish);

@@ -9,6 +9,7 @@ mod lag;
 mod sparse;
 mod system;
 
+use geno_ir::Degree;
 use geno_kernels::View;
 
 use super::line_search::{Rule, Step, search};
@@ -44,6 +45,8 @@ pub(super) struct Newton {
     is_plunging: bool,
     /// Whether the Hessian changes gradually, so that an old one can be corrected and used again.
     may_lag: bool,
+    /// Whether flat faces are reined in. A linear objective has only such, and must cross them.
+    may_damp: bool,
     /// The end of the step so far, and the model's gradient there.
     end: View,
     residual: View,
@@ -66,6 +69,7 @@ impl Newton {
             damping: if is_wary { 1e-3 } else { 1e-10 },
             is_plunging: is_wary,
             may_lag: lag::bends_gradually(problem),
+            may_damp: problem.smooth_degree() > Degree::Affine,
             end,
             residual,
             candidates,
@@ -114,7 +118,7 @@ impl Newton {
                 problem,
                 Effort {
                     may_lag: self.may_lag,
-                    may_damp: true,
+                    may_damp: self.may_damp,
                     ..Effort::for_step(problem)
                 },
             )?;
