@@ -1,5 +1,6 @@
 //! The merit function's Hessian as a matrix on the host, from the terms that the macro found.
 
+mod block;
 mod columns;
 mod dense;
 mod fill;
