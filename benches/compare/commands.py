@@ -206,11 +206,13 @@ class Bench:
 
     def threads(self) -> str:
         def row(instance: str) -> list[str]:
-            repeats = self.arguments.repeats
-            one, two, pair = self.race(self.geno_on(instance), repeats)
-            small, shared, _ = self.race(self.geno_on(instance, size=0.03), 10 * repeats)
-            gains = (f"{gain:.2f}" for gain in (one / two, 2 * one / pair, small / shared))
-            return [instance, figure(one), figure(two), *gains]
+            one, two, pair = self.race(self.geno_on(instance), self.arguments.repeats)
+            # `new` does not divide so little work, and a change of process would hide the rest.
+            with closing(GenoWorker(self.geno_on(instance, size=0.03), self.scratch)) as worker:
+                counts = [1, 2] * 20 * self.arguments.repeats
+                small = [solve_by_default(worker, count).seconds for count in counts]
+            gains = (one / two, 2 * one / pair, min(small[::2]) / min(small[1::2]))
+            return [instance, figure(one), figure(two), *(f"{gain:.2f}" for gain in gains)]
 
         header = ["Instance", "One thread, s", "Two, s", "Gain", "Two solves side by side"]
         rows = [row(instance) for instance in checker.SUITE if self.is_picked(instance)]
