@@ -33,6 +33,8 @@ DEFAULT_TOLERANCE = 1e-6
 
 # The seconds after which a process's threads have stopped spinning.
 IDLE = 0.003
+# The least seconds over which threads are compared, as a busy spell can last several.
+SPAN = 20
 
 
 def public_data(relative: str) -> Path:
@@ -201,7 +203,10 @@ class Bench:
         with closing(one), closing(other), closing(both), ThreadPoolExecutor(2) as pool:
             lap([one, other, both])
             # They take turns, so that a busy spell of the machine slows all.
-            laps = [[lap([one]), lap([both]), lap([one, other])] for _ in range(repeats)]
+            laps: list[list[float]] = []
+            end = time.monotonic() + SPAN
+            while len(laps) < repeats or time.monotonic() < end:
+                laps.append([lap([one]), lap([both]), lap([one, other])])
         return [min(times) for times in zip(*laps, strict=True)]
 
     def threads(self) -> str:
