@@ -117,10 +117,12 @@ pub(super) unsafe fn run<S: Simd>(
     table: &[*mut f64],
     len: usize,
     totals: &mut [[f64; 2]],
+    mut before_step: impl FnMut(),
 ) {
     let (zero, one) = (Wide::repeat(simd, 0.0), Wide::repeat(simd, 1.0));
     let rest = len - len % STRIDE..len;
     for step in &plan.steps {
+        before_step();
         let cursor = |arg: usize| Cursor {
             at: table[step.args[arg]],
             advance: if step.args[arg] < plan.splats.len() {

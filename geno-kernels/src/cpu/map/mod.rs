@@ -263,6 +263,10 @@ impl Job<'_> {
                 home(slot)
             };
         }
+        // Memory is asked for a little before each step, as a burst would stall the steps.
+        let share = BLOCK
+            .div_ceil(plan.steps.len().max(1))
+            .next_multiple_of(STRIDE);
         let mut start = range.start;
         while start < range.end {
             // A ragged block is copied in and out, so a long one leaves its last entries to another.
@@ -283,14 +287,27 @@ impl Job<'_> {
             for (port, link) in self.stores.iter().zip(&plan.stores) {
                 table[link.slot] = port.in_place(start, len).unwrap_or(home(link.slot));
             }
-            if range.len() >= LONG {
-                self.loads
-                    .iter()
-                    .chain(self.stores)
-                    .for_each(|port| port.prefetch(start + BLOCK));
-            }
+            let mut next =
+                start + 2 * BLOCK..start + if range.len() >= LONG { 3 * BLOCK } else { 0 };
             // SAFETY: each slot is at home, which is padded, or on whole strides of its view.
-            unsafe { block::run(simd, plan, table, len, totals) };
+            unsafe {
+                block::run(
+                    simd,
+                    plan,
+                    table,
+                    len,
+                    totals,
+                    #[inline(always)]
+                    || {
+                        if !next.is_empty() {
+                            let entries = next.start..next.end.min(next.start + share);
+                            let ports = self.loads.iter().chain(self.stores);
+                            ports.for_each(|port| port.prefetch(entries.clone()));
+                            next.start = entries.end;
+                        }
+                    },
+                )
+            };
             for (port, link) in self.stores.iter().zip(&plan.stores) {
                 if table[link.slot] == home(link.slot) {
                     // SAFETY: the block lies in this thread's range.

@@ -1,8 +1,10 @@
 //! Moves a block between a strided view and a slot, one run down a column at a time.
 
+use std::ops::Range;
+
 use pulp::Simd;
 
-use super::block::{BLOCK, STRIDE};
+use super::block::STRIDE;
 use crate::cpu::memory::Region;
 use crate::cpu::simd::{Lanes, prefetch};
 
@@ -43,11 +45,11 @@ impl Port {
         }
     }
 
-    /// Asks for the block from `start` on. The hardware follows only a few streams on its own.
+    /// Asks for some entries. The hardware follows only a few streams on its own.
     #[inline(always)]
-    pub fn prefetch(&self, start: usize) {
+    pub fn prefetch(&self, entries: Range<usize>) {
         if self.packed {
-            (start..start + BLOCK)
+            entries
                 .step_by(8)
                 .for_each(|entry| prefetch(self.region.first.wrapping_add(entry)));
         }
