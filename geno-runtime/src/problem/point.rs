@@ -65,7 +65,9 @@ impl Problem<'_, '_> {
                 point.upper,
             ] = self.device.vectors(self.merit.layout.len)?;
         }
-        let (inputs, [error, gap, free, interior, extent]) = (self.inputs(), self.totals());
+        let inputs = self.inputs();
+        let [error, gap, free, interior, extent] =
+            [0, 1, 4, 5, 6].map(|slot| self.device.slot(slot));
         let Point {
             x,
             gradient,
@@ -89,30 +91,31 @@ impl Problem<'_, '_> {
         ];
         if self.merit.kink.is_some() || self.singular != 0.0.into() {
             self.device.map(inputs, outputs, |k, inputs| {
-                assess(k, inputs, true).into_iter().for_each(|v| k.store(v))
+                assess(k, inputs, true).declare(k)
             });
         } else {
             self.device.map(inputs, outputs, |k, inputs| {
-                assess(k, inputs, false)
-                    .into_iter()
-                    .for_each(|v| k.store(v))
+                assess(k, inputs, false).declare(k)
             });
         }
         self.note(value)
     }
 
-    /// As [`accept`](Self::accept) for a first evaluation, but enough only to measure the point
-    /// and to finish there.
+    /// As [`accept`](Self::accept) for a first evaluation that is finite, but enough only to
+    /// measure the point and to finish there.
     pub(super) fn inspect(&mut self, value: f64) -> Result<()> {
         if self.merit.kink.is_some() {
             // The evaluation does not hold the whole gradient.
             return self.accept(value).map(drop);
         }
         // With no kink, an orthant is only one more bound, and the test is stricter without it.
-        self.device.map(self.inputs(), self.totals(), |k, inputs| {
-            _ = assess(k, inputs, false)
-        });
-        self.note(value).map(drop)
+        let [error, gap] = self.device.reduce(self.inputs(), [], |k, inputs| {
+            let entry = assess(k, inputs, false);
+            k.max(entry.error);
+            k.sum(entry.gap);
+        })?;
+        (self.point.value, self.point.error, self.point.bound_gap) = (value, worst([error]), gap);
+        Ok(())
     }
 
     fn inputs(&self) -> [Operand; 11] {
@@ -130,10 +133,6 @@ impl Problem<'_, '_> {
             scales.metric,
             scales.reach
         ]
-    }
-
-    fn totals(&self) -> [View; 5] {
-        [0, 1, 4, 5, 6].map(|slot| self.device.slot(slot))
     }
 
     fn note(&mut self, value: f64) -> Result<[f64; 2]> {
@@ -163,9 +162,30 @@ impl Problem<'_, '_> {
     }
 }
 
-/// Declares the totals, and returns an entry of each of the point's vectors and of the orthant.
+/// One entry's part of a [`Point`].
+struct Entry<'k> {
+    error: Value<'k>,
+    gap: Value<'k>,
+    is_free: Value<'k>,
+    is_interior: Value<'k>,
+    extent: Value<'k>,
+    /// Of each of the point's vectors, and of the orthant.
+    stored: [Value<'k>; 6],
+}
+
+impl Entry<'_> {
+    fn declare(self, k: &Builder) {
+        k.max(self.error);
+        k.sum(self.gap);
+        k.sum(self.is_free);
+        k.sum(self.is_interior);
+        k.max(self.extent);
+        self.stored.into_iter().for_each(|value| k.store(value));
+    }
+}
+
 /// Unless an entry may stop at zero, there are no orthants to tell apart.
-fn assess<'k>(k: &'k Builder, inputs: [Value<'k>; 11], has_orthants: bool) -> [Value<'k>; 6] {
+fn assess<'k>(k: &'k Builder, inputs: [Value<'k>; 11], has_orthants: bool) -> Entry<'k> {
     let [
         x,
         smooth,
@@ -197,20 +217,21 @@ fn assess<'k>(k: &'k Builder, inputs: [Value<'k>; 11], has_orthants: bool) -> [V
     let relative_room = room / (x.abs() + floor + TINY);
     // An entry that a small part of its own Newton step would take to the bound is held.
     let is_free = (room * (metric + TINY)).ge(1e-4 * gradient.abs()) * lower.lt(upper);
-    k.max(complementarity(relative_gradient, relative_room));
-    k.sum(
-        relative_room
-            .lt(relative_gradient.min(1e-2))
-            .select(gradient.abs() * room, 0.0),
-    );
-    k.sum(is_free);
-    k.sum(lower.lt(x) * x.lt(upper));
-    k.max(x.abs() / reach);
+    let is_interior = lower.lt(x) * x.lt(upper);
     if has_orthants {
         // A singular entry goes at most 99% of the way to zero in one step.
         let nearest = (0.01 * x.abs()).max(x.abs().min(1e-100));
         lower = (singular * x.gt(0.0)).select(lower.max(nearest), lower);
         upper = (singular * x.lt(0.0)).select(upper.min(-nearest), upper);
     }
-    [x, gradient, is_free, lower, upper, orthant]
+    Entry {
+        error: complementarity(relative_gradient, relative_room),
+        gap: relative_room
+            .lt(relative_gradient.min(1e-2))
+            .select(gradient.abs() * room, 0.0),
+        is_free,
+        is_interior,
+        extent: x.abs() / reach,
+        stored: [x, gradient, is_free, lower, upper, orthant],
+    }
 }
