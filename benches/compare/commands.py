@@ -9,10 +9,12 @@ import tempfile
 import time
 import timeit
 from argparse import Namespace
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from itertools import count, takewhile
 from pathlib import Path
 
 from sklearn.datasets import load_svmlight_file
@@ -33,7 +35,7 @@ DEFAULT_TOLERANCE = 1e-6
 
 # The seconds after which a process's threads have stopped spinning.
 IDLE = 0.003
-# The least seconds over which threads are compared, as a busy spell can last several.
+# The least seconds over which a best time is sought, as a busy spell can last several.
 SPAN = 20
 
 
@@ -47,6 +49,12 @@ def processor_ticks() -> tuple[int, int]:
     """The time that this machine's work has had, and that a virtual machine's host has withheld."""
     user, nice, system, _, _, _, _, steal = map(int, Path("/proc/stat").read_text().split()[1:9])
     return user + nice + system, steal
+
+
+def spread(repeats: int) -> Iterator[int]:
+    """At least so many turns, and more until `SPAN` has passed."""
+    end = time.monotonic() + SPAN
+    return takewhile(lambda turn: turn < repeats or time.monotonic() < end, count())
 
 
 def solve_by_default(worker: GenoWorker, threads: int) -> Answer:
@@ -169,7 +177,8 @@ class Bench:
             for share, label in ((1, title), (0.1, "a tenth")) if self.is_picked(instance) else ():
                 command = self.geno_on(instance, *words, size=full * share ** (1 / power))
                 with closing(GenoWorker(command, self.scratch)) as worker:
-                    answers = [solve_by_default(worker, 2) for _ in range(self.arguments.repeats)]
+                    turns = spread(self.arguments.repeats)
+                    answers = [solve_by_default(worker, 2) for _ in turns]
                 seconds, first = min(answer.seconds for answer in answers), answers[0].details
                 megabytes = (figure(first[key] / 1e6) for key in ("data_bytes", "extra_bytes"))
                 each = figure(1e3 * seconds / max(1, first["iterations"]))
@@ -203,10 +212,7 @@ class Bench:
         with closing(one), closing(other), closing(both), ThreadPoolExecutor(2) as pool:
             lap([one, other, both])
             # They take turns, so that a busy spell of the machine slows all.
-            laps: list[list[float]] = []
-            end = time.monotonic() + SPAN
-            while len(laps) < repeats or time.monotonic() < end:
-                laps.append([lap([one]), lap([both]), lap([one, other])])
+            laps = [[lap([one]), lap([both]), lap([one, other])] for _ in spread(repeats)]
         return [min(times) for times in zip(*laps, strict=True)]
 
     def threads(self) -> str:
@@ -215,7 +221,7 @@ class Bench:
             # `new` does not divide so little work, and a change of process would hide the rest.
             with closing(GenoWorker(self.geno_on(instance, size=0.03), self.scratch)) as worker:
                 counts = [1, 2] * 20 * self.arguments.repeats
-                small = [solve_by_default(worker, count).seconds for count in counts]
+                small = [solve_by_default(worker, threads).seconds for threads in counts]
             gains = (one / two, 2 * one / pair, min(small[::2]) / min(small[1::2]))
             return [instance, figure(one), figure(two), *(f"{gain:.2f}" for gain in gains)]
 

@@ -6,7 +6,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use geno::faer::sparse::SparseRowMat;
-use geno::faer::{Col, Mat};
+use geno::faer::{Col, Mat, MatRef};
 use serde_json::json;
 
 pub enum Array {
@@ -78,7 +78,7 @@ impl Data {
                     vec![vector.nrows()]
                 }
                 Array::Dense(matrix) => {
-                    write_numbers(&path, by_columns(matrix))?;
+                    write_numbers(&path, by_columns(matrix.as_ref()))?;
                     vec![matrix.nrows(), matrix.ncols()]
                 }
                 Array::Sparse(matrix) => {
@@ -99,7 +99,7 @@ impl Data {
     }
 }
 
-pub fn by_columns(matrix: &Mat<f64>) -> impl Iterator<Item = f64> {
+pub fn by_columns(matrix: MatRef<'_, f64>) -> impl Iterator<Item = f64> {
     matrix.col_iter().flat_map(|column| column.iter().copied())
 }
 

@@ -1,6 +1,6 @@
 //! The instances: each a model as a textbook has it, solved from `new` on.
 
-use geno::faer::Mat;
+use geno::faer::MatRef;
 use geno::faer::mat::AsMatRef;
 use geno::{Error, Options, Report, geno};
 use geno_support::Result;
@@ -18,9 +18,20 @@ pub struct Instance {
 type Fits = std::result::Result<Vec<Fit>, Error>;
 
 pub struct Fit {
-    pub point: Mat<f64>,
+    pub point: Box<dyn Point>,
     pub objective: f64,
     pub report: Report,
+}
+
+/// A vector or a matrix as the solver returned it, since a copy would be timed.
+pub trait Point {
+    fn matrix(&self) -> MatRef<'_, f64>;
+}
+
+impl<P: AsMatRef<T = f64>> Point for P {
+    fn matrix(&self) -> MatRef<'_, f64> {
+        self.as_mat_ref().as_dyn()
+    }
 }
 
 /// A `Fit` from a solution of any model, and the name of its variable.
@@ -28,9 +39,9 @@ macro_rules! fit {
     ($solution:expr, $variable:ident) => {{
         let solution = $solution;
         Fit {
-            point: solution.$variable.as_mat_ref().as_dyn().to_owned(),
             objective: solution.objective(),
             report: solution.report().clone(),
+            point: Box::new(solution.$variable),
         }
     }};
 }

@@ -180,7 +180,9 @@ fn serve(instance: &Instance, data: &Data, settings: &mut Settings, point_file: 
         let run = Measurement::take(instance, data, &settings.options())?;
         data::write_numbers(
             point_file,
-            run.fits.iter().flat_map(|fit| data::by_columns(&fit.point)),
+            run.fits
+                .iter()
+                .flat_map(|fit| data::by_columns(fit.point.matrix())),
         )?;
         let report = &run.telling_fit().report;
         let reply = json!({
