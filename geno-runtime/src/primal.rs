@@ -255,20 +255,14 @@ impl Primal<'_> {
     /// The finish if some limits cross.
     pub fn crossed(&self, evaluator: &Evaluator) -> Option<Finish> {
         let (conflict, violation) = self.limits.conflict()?;
-        let start = self.plain_start();
-        let variable = |&(offset, Shape { rows, cols }): &(usize, Shape)| {
-            MatRef::from_column_major_slice(&start[offset..][..rows * cols], rows, cols).to_owned()
+        let (start, layout) = (self.plain_start(), &self.prepared.merit.layout);
+        let variable = |block: usize| {
+            let Shape { rows, cols } = layout.blocks[block].1;
+            MatRef::from_column_major_slice(&start[layout.range(block)], rows, cols).to_owned()
         };
         Some(Finish {
             status: Status::Infeasible,
-            x: self
-                .prepared
-                .merit
-                .layout
-                .blocks
-                .iter()
-                .map(variable)
-                .collect(),
+            x: (0..layout.blocks.len()).map(variable).collect(),
             objective: None,
             violation,
             stationarity: f64::INFINITY,

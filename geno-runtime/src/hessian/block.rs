@@ -1,7 +1,5 @@
 //! One block of a dense Hessian: its two sides, the matrix between them, and its place.
 
-use std::rc::Rc;
-
 use faer::{Mat, MatRef};
 use geno_kernels::host::{self, Csr, Matrix};
 
@@ -10,7 +8,7 @@ use super::piece::{Base, Piece, diagonal, product};
 
 /// The matrix between two bases.
 pub(super) enum Middle {
-    Diagonal(Rc<Vec<f64>>),
+    Diagonal(Vec<f64>),
     Sparse(Csr),
 }
 
@@ -32,7 +30,7 @@ impl Middle {
             matrix
         };
         let middle = match (&left.pattern, &right.pattern) {
-            (None, None) => return Some(Self::Diagonal(Rc::new(weights))),
+            (None, None) => return Some(Self::Diagonal(weights)),
             (None, Some(right)) => weighted(right),
             (Some(left), None) => weighted(left).transpose(),
             (Some(left), Some(right)) => product(&left.transpose(), &weighted(right))?,
@@ -44,14 +42,14 @@ impl Middle {
                 .all(|i| middle.row(i).all(|entry| entry.0 == i))
         {
             let entries = rows.map(|i| middle.row(i).map(|entry| entry.1).sum());
-            return Some(Self::Diagonal(Rc::new(entries.collect())));
+            return Some(Self::Diagonal(entries.collect()));
         }
         Some(Self::Sparse(middle))
     }
 
     pub fn is_zero(&self) -> bool {
         let values = match self {
-            Self::Diagonal(entries) => &entries[..],
+            Self::Diagonal(entries) => entries,
             Self::Sparse(matrix) => matrix.values(),
         };
         values.iter().all(|&value| value == 0.0)

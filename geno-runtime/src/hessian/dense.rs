@@ -105,7 +105,7 @@ impl<'h> Hessian<'h> {
             };
             match (&a.base.matrix, middle) {
                 (Some(matrix), Middle::Diagonal(weights)) if a.base.shares_matrix(b.base) => {
-                    self.add_gram(&mut block, matrix, &weights, position, running);
+                    self.add_gram(&mut block, matrix, &Rc::new(weights), position, running);
                 }
                 (_, middle) => self.add_product(&mut block, &middle.into_sparse())?,
             }

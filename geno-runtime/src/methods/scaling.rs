@@ -36,10 +36,10 @@ impl Scaling {
         Ok(Self { goals, direction })
     }
 
-    /// Sweeps over the constraints until the error is at most `target`, or falls slowly.
+    /// Sweeps over the constraints until the error is at most `target` and no row misses by far,
+    /// or the error falls slowly.
     pub fn sweep(&self, problem: &mut Problem<'_, '_>, dual: &Dual, target: f64) -> Result<()> {
         let (blocks, mut before) = (problem.merit.layout.blocks.len(), f64::INFINITY);
-
         loop {
             for block in 0..blocks {
                 let miss = self.aim(problem, dual, block)?;
