@@ -104,7 +104,8 @@ impl Options {
         Self { device, ..self }
     }
 
-    /// The most threads to use, at least 1. The default is one for each core.
+    /// The most threads for a solve, at least 1. The default is one for each core. The checks of
+    /// large data in `new` and the setters come before any options, and use every core.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads, ..self }
     }
