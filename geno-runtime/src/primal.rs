@@ -7,7 +7,7 @@ use crate::device::{Source, operands};
 use crate::error::Result;
 use crate::evaluator::Evaluator;
 use crate::methods::{self, Ending};
-use crate::problem::{Context, Limits, Prepared, Problem};
+use crate::model::{Context, Limits, Prepared, Problem};
 use crate::{Method, Status};
 
 /// A point with its multipliers, by term.

@@ -9,7 +9,7 @@ use crate::data::Data;
 use crate::device::{Cache, Device};
 use crate::error::Result;
 use crate::evaluator::{Dims, Evaluator, Parameter, Plan};
-use crate::problem::Prepared;
+use crate::model::Prepared;
 
 /// A program bound to the data's sizes and storage.
 pub(crate) struct Binding {

@@ -2,15 +2,16 @@
 
 use geno_ir::{Convexity, Program, Quadratic};
 
+use crate::Method;
 use crate::device::Device;
 use crate::error::{Error, Result};
-use crate::methods::quadratic::interior::{self, Interior};
-use crate::methods::quadratic::{Lifted, admm};
+use crate::methods::interior::{self, Interior};
+use crate::methods::lifted::Lifted;
+use crate::methods::{admm, dual};
+use crate::model::{Context, Limits, Prepared};
 use crate::monitor::Monitor;
 use crate::primal::{Finish, Primal, Start};
-use crate::problem::{Context, Limits, Prepared};
 use crate::session::Binding;
-use crate::{Method, dual};
 
 /// The iterations that a quadratic program gets in the augmented Lagrangian before the methods
 /// for such programs take over: in general, and where they are expected to do better.

@@ -10,8 +10,8 @@ use super::argument::Contents;
 use super::{Data, Usage, Value};
 use crate::Error;
 use crate::error::Result;
+use crate::noise::noise;
 use crate::options::CORES;
-use crate::problem::noise;
 
 /// A dense matrix with at most this share of non-zeros is faster, and smaller, as a sparse one.
 const SPARSE_SHARE: f64 = 0.2;

@@ -8,7 +8,7 @@ use crate::Error;
 use crate::data::{Data, fingerprint};
 use crate::error::Result;
 use crate::evaluator::Dims;
-use crate::problem::noise;
+use crate::noise::noise;
 
 impl<'a> Instance<'a> {
     pub(super) fn measures(&self) -> Vec<Measure> {

@@ -1,26 +1,17 @@
 //! The optimization methods. They see a problem only through its back end and its plans.
 
-mod coordinate;
-mod diagnosis;
-mod groups;
-mod inner;
+pub(crate) mod admm;
+pub(crate) mod dual;
+pub(crate) mod interior;
 mod lagrangian;
-mod lbfgsb;
-mod line_search;
-mod newton;
-pub(crate) mod quadratic;
-mod scaling;
-mod screening;
-mod second_order;
-mod snapshot;
+pub(crate) mod lifted;
+mod minimize;
 
 use crate::Status;
 use crate::error::Result;
-use crate::problem::{Measure, Problem};
-pub(crate) use inner::HORIZON;
-use inner::{End, Inner};
+use crate::model::{Measure, Problem};
 use lagrangian::Lagrangian;
-pub(crate) use scaling::Scaling;
+use minimize::{End, HORIZON, Inner};
 
 /// How a solve ended. The problem is left at the point that was measured.
 pub(crate) struct Ending {

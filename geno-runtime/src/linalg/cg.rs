@@ -1,0 +1,129 @@
+//! Conjugate gradients on Hessian products, preconditioned by the metric. They run on any device.
+
+use geno_kernels::View;
+
+use super::Effort;
+use crate::device::operands;
+use crate::error::Result;
+use crate::model::Problem;
+
+/// The reduction of the residual beyond which rounding takes over.
+const EXACT: f64 = 1e-11;
+
+pub(crate) struct ConjugateGradients {
+    residual: View,
+    /// The search direction. After a solve that met negative curvature, a direction with it.
+    pub search: View,
+    image: View,
+    /// See [`Effort::accuracy`].
+    pub accuracy: f64,
+    least: usize,
+    most: usize,
+}
+
+impl ConjugateGradients {
+    pub(super) fn new(problem: &mut Problem<'_, '_>) -> Result<Self> {
+        let [residual, search, image] = problem.device.vectors(problem.len())?;
+        Ok(Self {
+            residual,
+            search,
+            image,
+            accuracy: 0.0,
+            least: 0,
+            most: 0,
+        })
+    }
+
+    pub fn prepare(&mut self, problem: &mut Problem<'_, '_>, effort: Effort) -> Result<()> {
+        problem.prepare_products()?;
+        let iterations = |cost: f64| (cost / problem.iteration_cost()) as usize;
+        // Rounding spoils the finite termination after as many steps as there are unknowns.
+        let most = iterations(effort.iterative).clamp(5, 10 * problem.point.free_count + 10);
+        (self.accuracy, self.least, self.most) = (effort.accuracy, iterations(effort.least), most);
+        Ok(())
+    }
+
+    pub(super) fn multiply(
+        problem: &mut Problem<'_, '_>,
+        vector: View,
+        damping: f64,
+        out: View,
+    ) -> Result<()> {
+        problem.device.copy(vector, problem.merit.direction);
+        problem.multiply()?;
+        let inputs = operands![problem.merit.image, vector, problem.scales.metric, damping];
+        problem
+            .device
+            .map(inputs, [out], |k, [image, vector, metric, damping]| {
+                k.store(image.abs().le(f64::MAX).select(image, 0.0) + damping * metric * vector);
+            });
+        Ok(())
+    }
+
+    /// See [`System::solve`](super::System::solve). Where the curvature is not positive it stops,
+    /// with a descent direction, and returns true.
+    pub fn solve(
+        &mut self,
+        problem: &mut Problem<'_, '_>,
+        face: View,
+        gradient: View,
+        damping: f64,
+        out: View,
+    ) -> Result<bool> {
+        let (residual, search, image) = (self.residual, self.search, self.image);
+        let metric = problem.scales.metric;
+        let [first] = problem.device.reduce(
+            operands![gradient, face, metric],
+            [residual, search, out],
+            |k, [g, face, metric]| {
+                let residual = -(face * g);
+                k.store(residual);
+                k.store(residual / metric);
+                k.store(k.constant(0.0));
+                k.sum(residual * residual / metric);
+            },
+        )?;
+        let mut size = first;
+        for iteration in 0..self.most {
+            let accuracy = if iteration < self.least {
+                EXACT
+            } else {
+                self.accuracy
+            };
+            if size <= accuracy * accuracy * first
+                || !size.is_finite()
+                || problem.monitor.is_out_of_time()
+            {
+                break;
+            }
+            Self::multiply(problem, search, damping, image)?;
+            let curvature = problem.device.dot(search, image)?;
+            if curvature <= 0.0 {
+                if iteration == 0 {
+                    problem.device.copy(search, out);
+                }
+                return Ok(true);
+            }
+            let inputs = operands![out, residual, search, image, size / curvature, face, metric];
+            let [next] = problem.device.reduce(
+                inputs,
+                [out, residual],
+                |k, [out, residual, search, image, length, face, metric]| {
+                    let residual = residual - length * face * image;
+                    k.store(out + length * search);
+                    k.store(residual);
+                    k.sum(residual * residual / metric);
+                },
+            )?;
+            problem.device.map(
+                operands![residual, metric, search, next / size],
+                [search],
+                |k, [r, metric, search, beta]| {
+                    k.store(r / metric + beta * search);
+                },
+            );
+            size = next;
+        }
+        Ok(false)
+    }
+}

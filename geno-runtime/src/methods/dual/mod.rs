@@ -1,0 +1,135 @@
+//! Solving through the dual, where the macro has found its closed form and it is much smaller.
+
+mod sinkhorn;
+
+use geno_ir::Dual;
+
+use crate::device::{Source, operands};
+use crate::error::Result;
+use crate::methods;
+use crate::model::{Context, Ends, Prepared, Problem};
+use crate::primal::{Candidate, Finish, Primal};
+use sinkhorn::Scaling;
+
+/// Below this many unknowns the primal is cheap enough, and more robust.
+const SMALL: usize = 500;
+const COOLING: f64 = 4.0;
+/// The relative violation up to which an unfinished point is a good start for the primal.
+const NEAR: f64 = 1e-2;
+
+/// The finish, if the dual leads to one. A point that is only near goes to the primal's fallback.
+pub(crate) fn solve(
+    mut context: Context<'_, '_>,
+    slot: &mut Option<Prepared>,
+    dual: &'static Dual,
+    primal: &mut Primal<'_>,
+) -> Result<Option<Finish>> {
+    let merit = &primal.prepared.merit;
+    let rows = merit.rows;
+    if merit.layout.len < SMALL.max(3 * rows)
+        || context.monitor.stop().is_some()
+        || !is_strictly_convex(&mut context, dual)?
+    {
+        return Ok(None);
+    }
+    // A multiplier cannot be on the side of a limit that is infinite.
+    let [lower, upper] = [(0, f64::NEG_INFINITY), (1, f64::INFINITY)].map(|(side, far)| {
+        let limits = primal
+            .limits
+            .terms
+            .iter()
+            .flat_map(|rows| rows.ends()[side].iter());
+        limits
+            .map(|limit| if limit.is_finite() { far } else { 0.0 })
+            .collect::<Ends>()
+    });
+    let temperature = context.evaluator.input(context.device, dual.temperature)?;
+    let prepared = context.prepare(slot, &dual.formulation)?;
+    let mut problem = Problem::new(context, prepared, [&lower, &upper])?;
+    problem.is_convex = true;
+    let mut start = primal.start.multipliers.concat();
+    start.resize(problem.len(), 0.0);
+    // With little entropy the exponentials underflow, and the dual is all corners. So it is first
+    // solved roughly with more, and cooled in steps.
+    let hot = problem.evaluator.constant(problem.device, dual.hot)?[0];
+    let mut heat = if primal.start.multipliers.is_empty() && (2.0..1e12).contains(&hot) {
+        hot
+    } else {
+        1.0
+    };
+    problem.device.copy(heat, temperature);
+    if !problem.try_start(&start)? {
+        return Ok(None);
+    }
+    problem.calibrate()?;
+    let scaling = dual
+        .is_entropy
+        .then(|| Scaling::new(&mut problem, primal.limits))
+        .transpose()?;
+    let approach = |problem: &mut Problem<'_, '_>, target| {
+        scaling
+            .iter()
+            .try_for_each(|scaling| scaling.sweep(problem, dual, target))?;
+        methods::approach(problem, target)
+    };
+    while heat > 1.0 {
+        approach(&mut problem, 0.03)?;
+        heat = if heat > 2.0 * COOLING {
+            heat / COOLING
+        } else {
+            1.0
+        };
+        problem.device.copy(heat, temperature);
+        problem.restore()?;
+        problem.rescale()?;
+    }
+    // The primal point minimises the Lagrangian exactly, so if it is feasible it is optimal.
+    for tightening in [2e-2, 1e-4, 1e-6] {
+        let target = (tightening * problem.tolerance).max(1e-15);
+        let has_converged = approach(&mut problem, target)?;
+        let x = problem.recover(dual)?.0;
+        if problem.point.extent > methods::HORIZON {
+            break;
+        }
+        let (y, layout) = (
+            problem.device.download(problem.point.x)?,
+            &problem.merit.layout,
+        );
+        let multipliers: Vec<_> = (0..layout.blocks.len())
+            .map(|term| y[layout.range(term)].to_vec())
+            .collect();
+        if let Some(finish) = primal.verify(problem.context(), Source::Device(&x), &multipliers)? {
+            return Ok(Some(finish));
+        }
+        let parts = x.into_iter().map(|part| problem.device.download(part));
+        let x = parts.collect::<Result<Vec<_>>>()?.concat();
+        if !x.iter().all(|entry| entry.is_finite()) {
+            break;
+        }
+        // Where the dual runs off, as when the constraints cannot hold, so does its point.
+        if has_converged || problem.point.error <= NEAR || problem.monitor.stop().is_some() {
+            primal.fallback = Some(Candidate { x, multipliers });
+        }
+        if !has_converged {
+            break;
+        }
+    }
+    Ok(None)
+}
+
+/// Whether the closed form holds for this data.
+fn is_strictly_convex(context: &mut Context<'_, '_>, dual: &Dual) -> Result<bool> {
+    for &bend in &dual.convexity {
+        let bend = context
+            .evaluator
+            .plan(context.device, &[(bend, None)], None)?
+            .results[0];
+        let [faults] = context.device.reduce(operands![bend], [], |k, [bend]| {
+            k.sum(1.0 - bend.gt(0.0) * bend.le(f64::MAX))
+        })?;
+        if faults > 0.0 {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}

@@ -1,0 +1,284 @@
+//! The methods for convex quadratic programs. They propose points, which the primal then tests.
+
+use geno_ir::Quadratic;
+use geno_kernels::View;
+
+use crate::device::operands;
+use crate::error::Result;
+use crate::linalg::{Effort, System};
+use crate::model::{Context, Ends, Limits, NO_PENALTY, Prepared, Problem, Quantity};
+use crate::noise::noise;
+use crate::primal::Candidate;
+
+const EQUILIBRATIONS: usize = 8;
+
+/// Rows `lower <= value <= upper`, or the bounds of one unknown.
+#[derive(Clone, Copy)]
+pub(super) struct Rows {
+    pub lower: View,
+    pub upper: View,
+    /// What the equilibration multiplies the rows by.
+    pub scale: View,
+}
+
+/// A program `min x'Px/2 + q'x` subject to rows, with its kinks lifted into unknowns.
+pub(crate) struct Lifted<'p, 'c> {
+    pub problem: Problem<'p, 'c>,
+    pub quadratic: &'static Quadratic,
+    /// By term: the blocks, then the unknowns.
+    pub(super) rows: Vec<Rows>,
+    /// What the equilibration divides the unknowns by, and multiplies the objective by.
+    pub units: View,
+    pub weight: f64,
+    /// The number of the model's own unknowns, and of its terms.
+    primal: (usize, usize),
+}
+
+impl<'p, 'c> Lifted<'p, 'c> {
+    /// Leaves the problem evaluated at zero, with no multipliers.
+    pub fn new(
+        context: Context<'p, 'c>,
+        prepared: &'p mut Prepared,
+        quadratic: &'static Quadratic,
+        limits: &Limits,
+    ) -> Result<Self> {
+        let len = prepared.merit.layout.len;
+        let mut problem = Problem::new(
+            context,
+            prepared,
+            [f64::NEG_INFINITY, f64::INFINITY]
+                .map(|end| Ends::uniform(end, len))
+                .each_ref(),
+        )?;
+        let [lower, upper, units, inverses] = problem.device.vectors(len)?;
+        let own = limits.bounds.lower.len();
+        for (view, whole, bounds) in [
+            (lower, problem.lower, &limits.bounds.lower),
+            (upper, problem.upper, &limits.bounds.upper),
+        ] {
+            problem.device.copy(whole, view);
+            let bounds = bounds.upload(problem.device)?;
+            problem.device.copy(bounds, view.segment(0, own));
+        }
+        let mut rows = Vec::new();
+        for block in &quadratic.blocks {
+            let ends = problem
+                .evaluator
+                .plan(problem.device, &block.limits.map(|id| (id, None)), None)?
+                .results;
+            rows.push(Rows {
+                lower: ends[0],
+                upper: ends[1],
+                scale: problem.device.matrix(ends[0].rows(), ends[0].cols())?,
+            });
+        }
+        let layout = &problem.merit.layout;
+        rows.extend((0..layout.blocks.len()).map(|k| {
+            let [lower, upper, scale] = [lower, upper, inverses].map(|view| layout.part(view, k));
+            Rows {
+                lower,
+                upper,
+                scale,
+            }
+        }));
+        problem.scales.allocate(problem.device)?;
+        problem.device.copy(0.0, problem.merit.x);
+        problem.move_to(problem.merit.x)?;
+        let mut lifted = Self {
+            problem,
+            quadratic,
+            rows,
+            units,
+            weight: 1.0,
+            primal: (own, limits.terms.len()),
+        };
+        lifted.equilibrate()?;
+        lifted
+            .problem
+            .device
+            .map(operands![units], [inverses], |k, [units]| {
+                k.store(1.0 / units)
+            });
+        Ok(lifted)
+    }
+
+    /// Ruiz's iteration on `[P A'; A 0]`. It takes Euclidean norms, and of `P` the diagonal, since
+    /// any back end gives those without forming a matrix.
+    fn equilibrate(&mut self) -> Result<()> {
+        let (p, units, blocks) = (&mut self.problem, self.units, self.quadratic.blocks.len());
+        p.compute(Quantity::Curvature)?;
+        p.device.copy(1.0, units);
+        self.rows
+            .iter()
+            .enumerate()
+            .for_each(|(k, rows)| p.device.copy(f64::from(k < blocks), rows.scale));
+        for round in 0..=EQUILIBRATIONS {
+            let inputs = operands![units, p.merit.curvature, p.merit.gradient];
+            let [bend, slope] =
+                p.device
+                    .reduce(inputs, [p.merit.direction], |k, [units, curvature, q]| {
+                        k.store(units * units);
+                        k.sum(units * units * curvature);
+                        k.max((units * q).abs());
+                    })?;
+            let size = (bend / p.len() as f64).max(slope);
+            self.weight = if size.is_normal() { 1.0 / size } else { 1.0 };
+            if round == EQUILIBRATIONS {
+                break;
+            }
+            for (rows, inputs) in self.rows.iter().zip(&p.merit.inputs) {
+                p.device
+                    .map(operands![rows.scale], [inputs.row_weight], |k, [scale]| {
+                        k.store(scale * scale)
+                    });
+            }
+            p.compute(Quantity::RowNorms)?;
+            p.compute(Quantity::ColumnNorms)?;
+            for (rows, &norms) in self.rows[..blocks].iter().zip(&p.merit.row_norms) {
+                p.device.map(
+                    operands![rows.scale, norms],
+                    [rows.scale],
+                    |k, [scale, norms]| {
+                        k.store(
+                            norms
+                                .gt(0.0)
+                                .select(scale / (scale * norms.sqrt()).sqrt(), scale),
+                        );
+                    },
+                );
+            }
+            let inputs = operands![units, p.merit.image, p.merit.curvature, self.weight];
+            p.device
+                .map(inputs, [units], |k, [units, norms, curvature, weight]| {
+                    let norm = (units * norms.sqrt()).max(weight * units * units * curvature);
+                    k.store(norm.gt(0.0).select(units / norm.sqrt(), units));
+                });
+        }
+        Ok(())
+    }
+
+    /// Whether `P`, equilibrated, has no eigenvalue far below `-slack`, as far as a factorization or
+    /// conjugate gradients can tell. There must be no penalties yet.
+    pub fn is_semidefinite(&mut self, slack: f64) -> Result<bool> {
+        let p = &mut self.problem;
+        let [vector, out] = p.device.vectors(p.len())?;
+        p.device.map(
+            operands![self.units, self.weight],
+            [p.scales.metric],
+            |k, [units, weight]| {
+                k.store(1.0 / (weight * units * units));
+            },
+        );
+        p.device
+            .backend
+            .write(vector, &noise(1).take(p.len()).collect::<Vec<f64>>());
+        p.device
+            .map(operands![vector, self.units], [vector], |k, [v, units]| {
+                k.store(v / units)
+            });
+        let (mut system, cost) = (System::default(), p.iteration_cost());
+        let effort = Effort {
+            direct: 1e7 + 100.0 * cost,
+            iterative: 1e6 + 100.0 * cost,
+            accuracy: 1e-8,
+            least: 0.0,
+            negligible: 0.0,
+            may_lag: false,
+            may_damp: false,
+            gauss_newton: false,
+        };
+        system.prepare(p, p.point.free, effort)?;
+        if !system.is_direct() {
+            return Ok(!system
+                .iterative(p)?
+                .solve(p, p.point.free, vector, slack, out)?);
+        }
+        let mut damping = slack;
+        system.solve(p, p.point.free, vector, &mut damping, out)?;
+        Ok(damping == slack)
+    }
+
+    /// Evaluates the Lagrangian's gradient at `x`, for these multipliers by term, whatever the
+    /// penalties are.
+    pub fn differentiate(
+        &mut self,
+        x: View,
+        multipliers: impl Iterator<Item = View>,
+    ) -> Result<()> {
+        let p = &mut self.problem;
+        p.device.copy(x, p.merit.x);
+        p.compute(Quantity::Arguments)?;
+        for ((inputs, &value), y) in p
+            .merit
+            .inputs
+            .iter()
+            .zip(&p.merit.arguments)
+            .zip(multipliers)
+        {
+            p.device.map(
+                operands![y, inputs.penalty, value],
+                [inputs.multiplier],
+                |k, [y, penalty, value]| {
+                    k.store(y - penalty * value);
+                },
+            );
+        }
+        p.launch()
+    }
+
+    /// The model's own point and multipliers, from lifted ones. `multipliers` is by block.
+    pub fn candidate(
+        &self,
+        mut x: Vec<f64>,
+        multipliers: &[Vec<f64>],
+        terms: &[geno_ir::Term],
+    ) -> Candidate {
+        x.truncate(self.primal.0);
+        let by_term = (0..self.primal.1).map(|term| {
+            let blocks = self
+                .quadratic
+                .blocks
+                .iter()
+                .zip(multipliers)
+                .filter(|pair| pair.0.term == Some(term));
+            let (slopes, pieces): (Vec<f64>, Vec<&Vec<f64>>) =
+                blocks.map(|(block, y)| (block.slope, y)).unzip();
+            if terms[term].constraint.is_some() {
+                return pieces[0].clone();
+            }
+            // A kink's multiplier is the mean of its pieces' slopes, weighted by theirs.
+            let sum = |k: usize| pieces.iter().map(|y| y[k]).sum::<f64>();
+            let whole = terms[term]
+                .whole
+                .then(|| (0..pieces[0].len()).map(sum).sum::<f64>());
+            let mean = |k: usize| {
+                slopes
+                    .iter()
+                    .zip(&pieces)
+                    .map(|(slope, y)| slope * y[k])
+                    .sum::<f64>()
+                    / whole.unwrap_or_else(|| sum(k))
+            };
+            (0..pieces[0].len())
+                .map(mean)
+                .map(|mean| if mean.is_finite() { mean } else { 0.0 })
+                .collect()
+        });
+        Candidate {
+            x,
+            multipliers: by_term.collect(),
+        }
+    }
+
+    /// Gives every block's rows this penalty, and the unknowns' none.
+    pub fn set_penalties(&mut self, penalty: f64) {
+        for (term, inputs) in self.problem.merit.inputs.iter().enumerate() {
+            let penalty = if term < self.quadratic.blocks.len() {
+                penalty
+            } else {
+                NO_PENALTY
+            };
+            self.problem.device.copy(penalty, inputs.penalty);
+        }
+    }
+}

@@ -1,0 +1,297 @@
+//! Minimising the merit function over the box, and choosing the method for that.
+
+mod coordinate;
+mod lbfgsb;
+pub(super) mod line_search;
+mod newton;
+mod screening;
+
+use geno_ir::Degree;
+
+use crate::Method;
+use crate::error::Result;
+use crate::model::Problem;
+use coordinate::CoordinateDescent;
+use lbfgsb::LbfgsB;
+use newton::Newton;
+
+/// The multiple of the unknowns' reach at which they first count as diverging.
+pub(crate) const HORIZON: f64 = 1e10;
+/// About how many Newton steps finish a minimisation.
+const NEWTON_STEPS: f64 = 6.0;
+/// Work this small is not worth saving.
+const NEGLIGIBLE: f64 = 5e5;
+/// Up to this many unknowns, Newton steps are considered from the start.
+const SMALL: usize = 500;
+
+/// Why a minimisation ended.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum End {
+    Converged,
+    Stalled,
+    /// The point is beyond the horizon.
+    Diverged,
+    /// The iterations have reached [`Inner::pause`].
+    Paused,
+    /// The monitor says so.
+    Stopped,
+}
+
+pub(crate) struct Inner {
+    /// The method at work: L-BFGS-B, Newton or coordinate descent.
+    pub method: Method,
+    lbfgsb: Option<LbfgsB>,
+    newton: Option<Newton>,
+    coordinates: CoordinateDescent,
+    /// Whether the method may change.
+    is_automatic: bool,
+    /// Whether the metric is the same at every point.
+    has_fixed_metric: bool,
+    pub horizon: f64,
+    /// The steps after which one minimisation returns unfinished.
+    pub pause: usize,
+    /// The error of the outer loop, which minimising alone does not remove.
+    pub outer_error: f64,
+    iterations: usize,
+    /// The iteration count at which the method is next reviewed.
+    next_review: usize,
+    /// See [`crate::cost`].
+    pub work: f64,
+}
+
+impl Inner {
+    pub fn new(problem: &mut Problem<'_, '_>) -> Result<Self> {
+        let (requested, formulation) = (problem.monitor.requested, problem.merit.formulation);
+
+        let (is_automatic, has_terms) = (requested == Method::Auto, !formulation.terms.is_empty());
+        let mut inner = Self {
+            method: if is_automatic {
+                Method::LbfgsB
+            } else {
+                requested
+            },
+            lbfgsb: None,
+            newton: None,
+            coordinates: CoordinateDescent::new(if is_automatic {
+                1
+            } else {
+                problem.device.threads
+            }),
+            is_automatic,
+            has_fixed_metric: !has_terms && problem.smooth_degree() <= Degree::Quadratic,
+            horizon: HORIZON,
+            pause: usize::MAX,
+            outer_error: f64::from(has_terms),
+            iterations: 0,
+            next_review: 8,
+            work: 0.0,
+        };
+        if requested == Method::CoordinateDescent
+            && let Some(reason) = coordinate::misfit(problem)
+        {
+            return Err(coordinate::refusal(&reason));
+        }
+        // With a Hessian of low rank, only as many unknowns can end between their bounds.
+        let rank = problem.hessian_rows();
+        if is_automatic && problem.len() > SMALL && !has_terms && coordinate::is_promising(problem)?
+        {
+            inner.method = Method::CoordinateDescent;
+        } else if problem.len() <= SMALL || (rank < problem.len() && !formulation.hessian.opaque) {
+            // Even an easy problem takes L-BFGS-B some dozens of iterations, and more in rounds.
+            inner.consider_newton(
+                problem,
+                if has_terms || rank < problem.len() {
+                    100.0
+                } else {
+                    30.0
+                },
+            )?;
+        }
+        // After a limit has ended another method, this one takes no step.
+        if problem.monitor.iterations == 0 || problem.monitor.stop().is_none() {
+            problem.monitor.method = inner.method;
+        }
+        problem.scales.cancels |= !problem.evaluator.is_exact(formulation.objective);
+        Ok(inner)
+    }
+
+    /// Drops what has been learnt of the curvature.
+    pub fn forget(&mut self) {
+        self.lbfgsb.iter_mut().for_each(LbfgsB::forget);
+    }
+
+    pub fn newton(&mut self, problem: &mut Problem<'_, '_>) -> Result<&mut Newton> {
+        let newton = self
+            .newton
+            .take()
+            .map_or_else(|| Newton::new(problem), Ok)?;
+        Ok(self.newton.insert(newton))
+    }
+
+    /// Changes to Newton steps if they are cheaper than this many more iterations as they are.
+    pub fn consider_newton(&mut self, problem: &mut Problem<'_, '_>, remaining: f64) -> Result<()> {
+        if self.is_automatic && self.method != Method::Newton {
+            // Pieces take more steps to sort out. With terms, the rounds slow L-BFGS-B as much.
+            let formulation = problem.merit.formulation;
+            let has_pieces = formulation.is_piecewise && formulation.terms.is_empty();
+            let steps = if has_pieces {
+                4.0 * NEWTON_STEPS
+            } else {
+                NEWTON_STEPS
+            };
+            let budget = NEGLIGIBLE + remaining * problem.iteration_cost() / steps;
+            if self
+                .newton(problem)?
+                .step
+                .system
+                .direct_cost(problem, budget)?
+                <= budget
+            {
+                self.method = Method::Newton;
+            }
+        }
+        Ok(())
+    }
+
+    /// Minimises until the point's error is at most `target`.
+    pub fn minimize(&mut self, problem: &mut Problem<'_, '_>, target: f64) -> Result<End> {
+        let (mut best_error, mut best_value, mut idle) =
+            (problem.point.error, problem.point.value, 0);
+        let first = self.iterations;
+        loop {
+            if problem.point.error <= target || self.method != Method::LbfgsB {
+                problem.complete()?;
+            }
+            if problem.point.error <= target || problem.point.error.is_nan() {
+                return Ok(End::Converged);
+            } else if problem.monitor.stop().is_some() {
+                return Ok(End::Stopped);
+            } else if self.iterations - first >= self.pause {
+                return Ok(End::Paused);
+            }
+            let patience = if self.method == Method::LbfgsB {
+                200
+            } else {
+                15
+            };
+            if idle >= patience || !self.step(problem, target)? {
+                // Suspect rounding first, and then the method.
+                if !std::mem::replace(&mut problem.scales.cancels, true) {
+                    idle = 0;
+                } else if self.is_automatic && self.method != Method::Newton {
+                    (self.method, idle) = (Method::Newton, 0);
+                } else {
+                    return Ok(End::Stalled);
+                }
+                continue;
+            }
+            let (error, value) = (problem.point.error, problem.point.value);
+            if error < 0.9 * best_error || value < best_value - problem.noise() {
+                (best_error, best_value, idle) = (best_error.min(error), best_value.min(value), 0);
+            } else {
+                idle += 1;
+            }
+            if problem.point.extent > self.horizon || value < -1e200 {
+                return Ok(End::Diverged);
+            } else if error > target {
+                self.review(problem, best_error)?;
+            }
+        }
+    }
+
+    /// Moves the point, and says whether that was possible.
+    fn step(&mut self, problem: &mut Problem<'_, '_>, target: f64) -> Result<bool> {
+        let (evaluations, iterations) = (problem.monitor.evaluations, problem.monitor.iterations);
+        problem.monitor.method = self.method;
+        let step = match self.method {
+            Method::CoordinateDescent => {
+                let most = if self.is_automatic {
+                    self.iterations.max(20)
+                } else {
+                    usize::MAX
+                };
+                let has_moved = self.coordinates.descend(problem, 0.5 * target, most)?;
+                let epochs = problem.monitor.iterations - iterations;
+                (self.iterations, self.work) = (
+                    self.iterations + epochs,
+                    self.work + epochs as f64 * problem.iteration_cost(),
+                );
+                return Ok(has_moved);
+            }
+            Method::Newton => {
+                let newton = self.newton(problem)?;
+                let step = newton.step(problem)?;
+                self.work += if newton.step.system.is_direct() {
+                    newton.step.system.spent
+                } else {
+                    0.0
+                };
+                step
+            }
+            _ => {
+                let lbfgsb = self
+                    .lbfgsb
+                    .take()
+                    .map_or_else(|| LbfgsB::new(problem), Ok)?;
+                self.lbfgsb.insert(lbfgsb).step(problem)?
+            }
+        };
+        self.work += (problem.monitor.evaluations - evaluations) as f64 * problem.iteration_cost();
+        let Some(step) = step else { return Ok(false) };
+        self.iterations += 1;
+        // A very short first step shows unknowns that pull the same way. L-BFGS-B would take them
+        // all off their bounds and then slowly back, while a working set grows only as needed.
+        let point = problem.point;
+        if (self.iterations, self.method) == (1, Method::LbfgsB)
+            && self.is_automatic
+            && step.length < 0.03
+            && point.free_count > 4 * point.interior_count
+        {
+            problem.restore()?;
+            self.consider_newton(problem, 100.0)?;
+            return Ok(true);
+        }
+        problem.advance(step.value)?;
+        if problem.scales.is_guess && problem.merit.inputs.is_empty() {
+            // The search has found the scale that the start could not tell.
+            self.forget();
+            problem.calibrate()?;
+        }
+        // After a leap down a wall, the scales and the curvature that were learnt no longer hold.
+        if step.length > 3.0 && problem.point.value.abs() < 0.1 * point.value.abs() {
+            self.forget();
+            problem.rescale()?;
+        }
+        Ok(true)
+    }
+
+    /// The work between iterations that is not needed after each.
+    fn review(&mut self, problem: &mut Problem<'_, '_>, error: f64) -> Result<()> {
+        let count = self.iterations;
+        let is_due = count.is_power_of_two() || count.is_multiple_of(16);
+        let is_singular = problem
+            .merit
+            .formulation
+            .unknowns
+            .iter()
+            .any(|unknown| unknown.singular_at_zero);
+        let is_needed = match &self.newton {
+            Some(newton) if self.method == Method::Newton => !newton.step.system.lag.lasts(),
+            _ => is_due || self.method == Method::Newton,
+        };
+        if !self.has_fixed_metric && (is_needed || is_singular) {
+            problem.update_metric()?;
+        }
+        if count >= self.next_review {
+            // Progress so far, carried on to the tolerance, but not far beyond what has been seen.
+            let done = -error
+                .max(self.outer_error)
+                .clamp(problem.tolerance.min(0.5), 0.5)
+                .ln();
+            let remaining = count as f64 * (-problem.tolerance.ln() / done - 1.0).clamp(0.25, 3.0);
+            self.consider_newton(problem, remaining)?;
+            self.next_review = count + 8;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,228 @@
+//! The merit function's Hessian as a matrix on the host, from the terms that the macro found.
+
+mod block;
+mod columns;
+mod dense;
+mod fill;
+mod gram;
+mod piece;
+mod running;
+mod sparse;
+mod sweep;
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use geno_ir::{Id, Op};
+use geno_kernels::host::{Csr, Matrix};
+use rustc_hash::FxHashMap;
+
+use super::Merit;
+use crate::device::Device;
+use crate::error::Result;
+use crate::evaluator::{Evaluator, Plan};
+use gram::Gram;
+use piece::{BUDGET, Jacobian, repeated};
+use sweep::{Sweep, finite_entries};
+
+pub(crate) use columns::{Copies, Image, Reader};
+pub(crate) use dense::DenseCost;
+pub(crate) use running::RunningGrams;
+pub(crate) use sparse::SparseHessian;
+
+/// An entry that is not finite says nothing of the curvature nearby, and counts as 0.
+#[inline]
+pub(crate) fn finite(value: f64) -> f64 {
+    if value.is_finite() { value } else { 0.0 }
+}
+
+/// `J' diag(weights) J`, or with a `right` Jacobian `K`, `J' diag(weights) K` plus its transpose.
+struct Term<'h> {
+    /// The node whose Jacobian is `J`.
+    node: Id,
+    left: Jacobian<'h>,
+    right: Option<Jacobian<'h>>,
+    weights: Rc<Vec<f64>>,
+    is_penalty: bool,
+    is_inner: bool,
+}
+
+/// A Hessian at one point.
+pub(crate) struct Hessian<'h> {
+    terms: Vec<Term<'h>>,
+    /// The number of unknowns.
+    len: usize,
+    /// What finding the Jacobians cost.
+    cost: f64,
+    grams: &'h RefCell<FxHashMap<Id, Gram>>,
+    threads: usize,
+}
+
+/// What is kept between assemblies.
+#[derive(Default)]
+pub(crate) enum Assembler {
+    #[default]
+    Untried,
+    Impossible,
+    Ready(Box<Recipe>),
+}
+
+pub(crate) struct Recipe {
+    /// The nodes whose Jacobians are needed, in order.
+    nodes: Vec<Id>,
+    /// `(node, operand)` for each partial derivative.
+    partials: Vec<(Id, Id)>,
+    /// The products whose constant side is dense, and those with a sparse one.
+    dense: Vec<Id>,
+    sparse: Vec<(Id, Arc<Csr>)>,
+    /// Computes the terms' weights, then the partial derivatives, then the dense sides.
+    plan: Plan,
+    /// By product.
+    grams: RefCell<FxHashMap<Id, Gram>>,
+}
+
+impl Assembler {
+    fn new(device: &mut Device<'_>, evaluator: &mut Evaluator, merit: &Merit) -> Result<Self> {
+        let (structure, graph) = (&merit.formulation.hessian, evaluator.source);
+        if structure.opaque || !device.is_host() || device.ranks.are_several() {
+            return Ok(Self::Impossible);
+        }
+        let nodes = graph.differentiable(
+            structure
+                .terms
+                .iter()
+                .flat_map(|term| [term.left, term.right]),
+        );
+        let partials: Vec<_> = structure
+            .partials
+            .iter()
+            .filter(|partial| nodes.binary_search(&partial.0).is_ok())
+            .collect();
+        let mut roots: Vec<Id> = structure.terms.iter().map(|term| term.weight).collect();
+        roots.extend(partials.iter().map(|partial| partial.2));
+        let (mut dense, mut sparse) = (Vec::new(), Vec::new());
+        for &id in &nodes {
+            let Op::Product(a, b) = graph.op(id) else {
+                continue;
+            };
+            let constant = if graph.varies(a) { b } else { a };
+            if let Some((matrix, transposed)) = evaluator.sparse(constant) {
+                sparse.push((
+                    id,
+                    if transposed {
+                        Arc::new(matrix.transpose())
+                    } else {
+                        matrix
+                    },
+                ));
+            } else {
+                dense.push(id);
+                roots.push(constant);
+            }
+        }
+        // What the evaluator leaves unformed must not be formed here.
+        let mut is_too_large = |id: Id| {
+            let shape = evaluator.shape(id);
+            shape.cols > 1
+                && shape.rows.saturating_mul(shape.cols) > BUDGET / 32
+                && !evaluator.is_stored(id, &merit.main)
+        };
+        if roots.iter().chain(&nodes).any(|&id| is_too_large(id)) {
+            return Ok(Self::Impossible);
+        }
+        let roots: Vec<_> = roots.into_iter().map(|id| (id, None)).collect();
+        let plan = evaluator.plan(device, &roots, Some(&merit.main))?;
+        let partials = partials
+            .into_iter()
+            .map(|partial| (partial.0, partial.1))
+            .collect();
+        Ok(Self::Ready(Box::new(Recipe {
+            nodes,
+            partials,
+            dense,
+            sparse,
+            plan,
+            grams: RefCell::default(),
+        })))
+    }
+
+    /// The Hessian at the last evaluation, if it has a structure that fits in memory.
+    pub fn assemble<'h>(
+        &'h mut self,
+        device: &'h mut Device<'_>,
+        evaluator: &mut Evaluator,
+        merit: &Merit,
+    ) -> Result<Option<Hessian<'h>>> {
+        if let Self::Untried = self {
+            *self = Self::new(device, evaluator, merit)?;
+        }
+        let Self::Ready(recipe) = &*self else {
+            return Ok(None);
+        };
+        evaluator.run(device, &recipe.plan)?;
+        let (backend, threads) = (&*device.backend, device.threads);
+        let evaluator = &*evaluator;
+        let structure = &merit.formulation.hessian;
+        let mut results = recipe
+            .plan
+            .results
+            .iter()
+            .filter_map(|&view| backend.on_host(view));
+        let weights: Vec<_> = results.by_ref().take(structure.terms.len()).collect();
+        let mut partials: FxHashMap<Id, Vec<_>> = FxHashMap::default();
+        for (&(id, operand), partial) in recipe.partials.iter().zip(results.by_ref()) {
+            partials.entry(id).or_default().push((operand, partial));
+        }
+        let sparse = recipe
+            .sparse
+            .iter()
+            .map(|(id, matrix)| (*id, Matrix::Sparse(matrix.clone())));
+        let matrices = recipe
+            .dense
+            .iter()
+            .copied()
+            .zip(results.map(Matrix::Dense))
+            .chain(sparse)
+            .collect();
+
+        let mut sweep = Sweep {
+            evaluator,
+            merit,
+            threads,
+            partials,
+            matrices,
+            jacobians: FxHashMap::default(),
+        };
+        if sweep.run(&recipe.nodes).is_none() {
+            return Ok(None);
+        }
+        let terms = (structure.terms.iter().zip(weights))
+            .map(|(term, weights)| {
+                let shapes = [term.left, term.right, term.weight].map(|id| evaluator.shape(id));
+                let shape = shapes
+                    .into_iter()
+                    .find(|shape| !shape.is_scalar())
+                    .unwrap_or(shapes[0]);
+                let len = shape.rows * shape.cols;
+                Term {
+                    node: term.left,
+                    left: repeated(sweep.of(term.left), len),
+                    right: (term.left != term.right).then(|| repeated(sweep.of(term.right), len)),
+                    weights: Rc::new(finite_entries(weights, len, threads)),
+                    is_penalty: term.penalty,
+                    is_inner: term.inner,
+                }
+            })
+            .collect();
+        let pieces = sweep.jacobians.values().flatten();
+        let cost = recipe.plan.cost + pieces.map(|piece| piece.cost()).sum::<f64>();
+        Ok(Some(Hessian {
+            terms,
+            len: merit.layout.len,
+            cost,
+            grams: &recipe.grams,
+            threads,
+        }))
+    }
+}

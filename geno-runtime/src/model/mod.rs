@@ -1,0 +1,23 @@
+//! A model bound to its data: its functions and their derivatives, its limits, and its scales.
+
+mod calibration;
+mod ends;
+mod guess;
+pub(crate) mod hessian;
+mod limits;
+mod merit;
+mod multipliers;
+mod optimality;
+mod point;
+mod problem;
+mod scales;
+mod start;
+
+pub(crate) use ends::Ends;
+pub(crate) use limits::Limits;
+pub(crate) use merit::{Layout, Merit, Quantity};
+pub(crate) use optimality::Measure;
+pub(crate) use point::Point;
+pub(crate) use problem::{Context, NO_PENALTY, Prepared, Problem};
+pub(crate) use scales::Scales;
+pub(crate) use start::symmetrize;

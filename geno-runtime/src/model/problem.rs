@@ -1,0 +1,304 @@
+//! A merit function over a box, with a current point: what every method works on.
+
+use geno_ir::{Degree, Dual, Formulation};
+use geno_kernels::{Operand, View, Wanted};
+
+use super::hessian::{Assembler, Hessian};
+use super::{Ends, Merit, Point, Quantity, Scales};
+use crate::device::{Device, operands};
+use crate::error::Result;
+use crate::evaluator::Evaluator;
+use crate::monitor::Monitor;
+
+/// A penalty that leaves the multipliers as they are, so the merit's gradient is the Lagrangian's.
+pub(crate) const NO_PENALTY: f64 = 1e-200;
+
+/// One formulation during one solve.
+pub(crate) struct Problem<'p, 'c> {
+    pub device: &'p mut Device<'c>,
+    pub evaluator: &'p mut Evaluator,
+    pub monitor: &'p mut Monitor<'c>,
+    pub merit: &'p mut Merit,
+    pub assembler: &'p mut Assembler,
+    pub lower: View,
+    pub upper: View,
+    /// 1 for the entries that must not reach zero.
+    pub singular: Operand,
+    pub point: Point,
+    pub scales: Scales,
+    pub tolerance: f64,
+    /// Whether the problem is known to be convex.
+    pub is_convex: bool,
+    /// The entries of the gradient that evaluations must bring up to date.
+    pub wanted: Wanted,
+    /// Those that the last one did, if not all.
+    pub partial: Option<View>,
+}
+
+/// What the problems of one solve share.
+pub(crate) struct Context<'p, 'c> {
+    pub device: &'p mut Device<'c>,
+    pub evaluator: &'p mut Evaluator,
+    pub monitor: &'p mut Monitor<'c>,
+}
+
+impl<'c> Context<'_, 'c> {
+    pub fn reborrow(&mut self) -> Context<'_, 'c> {
+        Context {
+            device: self.device,
+            evaluator: self.evaluator,
+            monitor: self.monitor,
+        }
+    }
+
+    /// A formulation's state, which is made on first use.
+    pub fn prepare<'s>(
+        &mut self,
+        slot: &'s mut Option<Prepared>,
+        formulation: &'static Formulation,
+    ) -> Result<&'s mut Prepared> {
+        let prepared = slot.take().map_or_else(
+            || Prepared::new(self.device, self.evaluator, formulation),
+            Ok,
+        )?;
+        Ok(slot.insert(prepared))
+    }
+}
+
+/// A formulation's state between solves.
+pub(crate) struct Prepared {
+    pub merit: Merit,
+    pub assembler: Assembler,
+}
+
+impl Prepared {
+    pub fn new(
+        device: &mut Device<'_>,
+        evaluator: &mut Evaluator,
+        formulation: &'static Formulation,
+    ) -> Result<Self> {
+        Ok(Self {
+            merit: Merit::new(device, evaluator, formulation)?,
+            assembler: Assembler::default(),
+        })
+    }
+}
+
+impl<'p, 'c> Problem<'p, 'c> {
+    /// A problem between the given lower and upper bounds, with no multipliers and no point yet.
+    pub fn new(
+        context: Context<'p, 'c>,
+        prepared: &'p mut Prepared,
+        bounds: [&Ends; 2],
+    ) -> Result<Self> {
+        let Context {
+            device,
+            evaluator,
+            monitor,
+        } = context;
+        let Prepared { merit, assembler } = prepared;
+        let len = merit.layout.len;
+
+        let [lower, upper] = [bounds[0].upload(device)?, bounds[1].upload(device)?];
+        let unknowns = &merit.formulation.unknowns;
+        let count = unknowns
+            .iter()
+            .filter(|unknown| unknown.singular_at_zero)
+            .count();
+        let mut singular = Operand::Number(f64::from(count > 0));
+        if (1..unknowns.len()).contains(&count) {
+            let [mask] = device.vectors(len)?;
+            for (block, unknown) in unknowns.iter().enumerate() {
+                device.copy(
+                    f64::from(unknown.singular_at_zero),
+                    merit.layout.part(mask, block),
+                );
+            }
+            singular = mask.into();
+        }
+        device.copy(1.0, merit.objective_weight);
+        for (term, inputs) in merit.formulation.terms.iter().zip(&merit.inputs) {
+            device.copy(0.0, inputs.multiplier);
+            device.copy(
+                if term.constraint.is_some() {
+                    NO_PENALTY
+                } else {
+                    1.0
+                },
+                inputs.penalty,
+            );
+        }
+        evaluator.forget();
+        let point = Point::new(merit, lower, upper);
+        let (scales, tolerance) = (Scales::new(device, len)?, monitor.options.tolerance);
+        Ok(Self {
+            device,
+            evaluator,
+            monitor,
+            merit,
+            assembler,
+            lower,
+            upper,
+            singular,
+            point,
+            scales,
+            tolerance,
+            is_convex: false,
+            wanted: Wanted::All,
+            partial: None,
+        })
+    }
+
+    pub fn context(&mut self) -> Context<'_, 'c> {
+        Context {
+            device: self.device,
+            evaluator: self.evaluator,
+            monitor: self.monitor,
+        }
+    }
+
+    /// The objective and the violation at the last evaluation, if anyone is watching.
+    pub fn progress(&mut self) -> Result<[f64; 2]> {
+        if !self.monitor.is_observed {
+            return Ok([0.0; 2]);
+        }
+        self.compute(Quantity::Progress)?;
+        let [_, _, objective, violation] = self.device.slots()?;
+        Ok([objective, violation])
+    }
+
+    /// The number of unknowns.
+    pub fn len(&self) -> usize {
+        self.merit.layout.len
+    }
+
+    /// The degree of the objective with its kinks smoothed, and the variables' own left aside.
+    pub fn smooth_degree(&self) -> Degree {
+        let (objective, graph) = (
+            self.merit.formulation.smooth_objective,
+            self.evaluator.source,
+        );
+        graph.degrees_in([objective], |id| graph.magnitude_of(id).is_some())[objective.index()]
+    }
+
+    pub fn has_bounds(&mut self) -> Result<bool> {
+        let [count] = self.device.reduce(
+            operands![self.lower, self.upper],
+            [],
+            |k, [lower, upper]| k.sum(lower.abs().min(upper.abs()).le(f64::MAX)),
+        )?;
+        Ok(count > 0.0)
+    }
+
+    /// The derivative by `|x|` at the last evaluation.
+    pub fn kink(&self) -> Operand {
+        self.merit.kink.map_or(Operand::Number(0.0), Operand::View)
+    }
+
+    /// Starts an evaluation at `merit.x`. The value arrives in slot 0.
+    pub fn launch(&mut self) -> Result<()> {
+        self.monitor.evaluations += 1;
+        self.partial = if let Wanted::Where(mask) = self.wanted {
+            Some(mask)
+        } else {
+            None
+        };
+        let Merit { main, layout, .. } = &*self.merit;
+        self.evaluator.run_where(self.device, main, &|root| {
+            layout.root_part(self.wanted, root)
+        })
+    }
+
+    /// Adds what the last evaluation, which was at the point, has left out of the gradient.
+    pub fn complete(&mut self) -> Result<()> {
+        let Some(mask) = self.partial else {
+            return Ok(());
+        };
+        self.wanted = Wanted::Rest(mask);
+        let result = self.restore();
+        self.wanted = Wanted::All;
+        result
+    }
+
+    /// The value at `merit.x`; NaN if the gradient is not finite.
+    pub fn evaluate(&mut self) -> Result<f64> {
+        self.launch()?;
+        let (gradient, check) = (self.merit.gradient, self.device.slot(1));
+        self.device
+            .map(operands![gradient], [check], |k, [gradient]| {
+                k.sum(gradient * 0.0)
+            });
+        let [value, check] = self.device.slots()?;
+        Ok(value + check)
+    }
+
+    /// Evaluates at `x`, and makes that the point.
+    pub fn move_to(&mut self, x: View) -> Result<()> {
+        if x != self.merit.x {
+            self.device.copy(x, self.merit.x);
+        }
+        let value = self.evaluate()?;
+        self.accept(value).map(drop)
+    }
+
+    /// Evaluates at the point again: after a trial elsewhere, or after an input has changed.
+    pub fn restore(&mut self) -> Result<()> {
+        self.move_to(self.point.x)
+    }
+
+    pub fn compute(&mut self, quantity: Quantity) -> Result<()> {
+        self.merit.compute(self.device, self.evaluator, quantity)
+    }
+
+    /// For a dual, the primal variables at the last evaluation, and what the primal constrains.
+    pub fn recover(&mut self, dual: &Dual) -> Result<(Vec<View>, Vec<View>)> {
+        let nodes = [&dual.primal[..], &dual.constrained].concat();
+        let mut variables = self.merit.recover(self.device, self.evaluator, &nodes)?;
+        let constrained = variables.split_off(dual.primal.len());
+        Ok((variables, constrained))
+    }
+
+    /// Makes the last evaluation the point, and counts an iteration.
+    pub fn advance(&mut self, value: f64) -> Result<()> {
+        if self.monitor.is_observed {
+            self.compute(Quantity::Progress)?;
+        }
+        let progress = self.accept(value)?;
+        self.monitor.record(progress, self.point.error);
+        Ok(())
+    }
+
+    /// The cost of an evaluation or a Hessian product, with a method's own work on vectors.
+    pub fn iteration_cost(&self) -> f64 {
+        self.merit.iteration_cost()
+    }
+
+    /// Gets ready for Hessian products at the point.
+    pub fn prepare_products(&mut self) -> Result<()> {
+        let ([once, _], _) = self.merit.hessian_product(self.device, self.evaluator)?;
+        self.evaluator.run(self.device, once)
+    }
+
+    /// Puts the Hessian times `merit.direction` into `merit.image`, at least where the point is free.
+    pub fn multiply(&mut self) -> Result<()> {
+        self.monitor.evaluations += 1;
+        let ([_, each], layout) = self.merit.hessian_product(self.device, self.evaluator)?;
+        self.evaluator.run_where(self.device, each, &|root| {
+            layout.root_part(Wanted::Where(self.point.free), root)
+        })
+    }
+
+    /// The rows of all terms of the Hessian, which bound its rank.
+    pub fn hessian_rows(&self) -> usize {
+        let terms = self.merit.formulation.hessian.terms.iter();
+        terms
+            .map(|term| self.evaluator.total_len(term.left))
+            .fold(0, usize::saturating_add)
+    }
+
+    /// The Hessian at the last evaluation, if it has a structure that fits in memory.
+    pub fn hessian(&mut self) -> Result<Option<Hessian<'_>>> {
+        self.assembler
+            .assemble(self.device, self.evaluator, self.merit)
+    }
+}
