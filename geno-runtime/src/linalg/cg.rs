@@ -1,4 +1,4 @@
-//! Conjugate gradients on Hessian products, preconditioned by the metric. They run on any device.
+//! Conjugate gradients on Hessian products, preconditioned by the preconditioner. They run on any device.
 
 use geno_kernels::View;
 
@@ -51,12 +51,21 @@ impl ConjugateGradients {
     ) -> Result<()> {
         problem.device.copy(vector, problem.merit.direction);
         problem.multiply()?;
-        let inputs = operands![problem.merit.image, vector, problem.scales.metric, damping];
-        problem
-            .device
-            .map(inputs, [out], |k, [image, vector, metric, damping]| {
-                k.store(image.abs().le(f64::MAX).select(image, 0.0) + damping * metric * vector);
-            });
+        let inputs = operands![
+            problem.merit.image,
+            vector,
+            problem.scales.preconditioner,
+            damping
+        ];
+        problem.device.map(
+            inputs,
+            [out],
+            |k, [image, vector, preconditioner, damping]| {
+                k.store(
+                    image.abs().le(f64::MAX).select(image, 0.0) + damping * preconditioner * vector,
+                );
+            },
+        );
         Ok(())
     }
 
@@ -71,16 +80,16 @@ impl ConjugateGradients {
         out: View,
     ) -> Result<bool> {
         let (residual, search, image) = (self.residual, self.search, self.image);
-        let metric = problem.scales.metric;
+        let preconditioner = problem.scales.preconditioner;
         let [first] = problem.device.reduce(
-            operands![gradient, face, metric],
+            operands![gradient, face, preconditioner],
             [residual, search, out],
-            |k, [g, face, metric]| {
+            |k, [g, face, preconditioner]| {
                 let residual = -(face * g);
                 k.store(residual);
-                k.store(residual / metric);
+                k.store(residual / preconditioner);
                 k.store(k.constant(0.0));
-                k.sum(residual * residual / metric);
+                k.sum(residual * residual / preconditioner);
             },
         )?;
         let mut size = first;
@@ -104,22 +113,30 @@ impl ConjugateGradients {
                 }
                 return Ok(true);
             }
-            let inputs = operands![out, residual, search, image, size / curvature, face, metric];
+            let inputs = operands![
+                out,
+                residual,
+                search,
+                image,
+                size / curvature,
+                face,
+                preconditioner
+            ];
             let [next] = problem.device.reduce(
                 inputs,
                 [out, residual],
-                |k, [out, residual, search, image, length, face, metric]| {
+                |k, [out, residual, search, image, length, face, preconditioner]| {
                     let residual = residual - length * face * image;
                     k.store(out + length * search);
                     k.store(residual);
-                    k.sum(residual * residual / metric);
+                    k.sum(residual * residual / preconditioner);
                 },
             )?;
             problem.device.map(
-                operands![residual, metric, search, next / size],
+                operands![residual, preconditioner, search, next / size],
                 [search],
-                |k, [r, metric, search, beta]| {
-                    k.store(r / metric + beta * search);
+                |k, [r, preconditioner, search, beta]| {
+                    k.store(r / preconditioner + beta * search);
                 },
             );
             size = next;

@@ -14,7 +14,7 @@ const LEAST_ENTERING: usize = 128;
 pub(super) struct DenseSystem {
     /// The working set, in order.
     unknowns: Vec<usize>,
-    /// One over the square root of the metric, on the working set. The factors are in these units.
+    /// One over the square root of the preconditioner, on the working set. The factors are in these units.
     units: Vec<f64>,
     /// The Hessian on the working set.
     hessian: Mat<f64>,
@@ -60,11 +60,11 @@ impl DenseSystem {
         candidates: View,
         takes_all: bool,
     ) -> Result<usize> {
-        let metric = problem.device.download(problem.scales.metric)?;
-        self.unknowns = working_set(problem, candidates, &metric)?;
+        let preconditioner = problem.device.download(problem.scales.preconditioner)?;
+        self.unknowns = working_set(problem, candidates, &preconditioner)?;
         let size = self.unknowns.len();
         if takes_all {
-            self.unknowns = (0..metric.len()).collect();
+            self.unknowns = (0..preconditioner.len()).collect();
         }
         let parts = problem.hessian()?.and_then(|mut hessian| {
             self.running.hold_weights(&mut hessian);
@@ -85,7 +85,7 @@ impl DenseSystem {
         self.units = self
             .unknowns
             .iter()
-            .map(|&k| 1.0 / metric[k].sqrt())
+            .map(|&k| 1.0 / preconditioner[k].sqrt())
             .collect();
         Ok(size)
     }
@@ -210,7 +210,7 @@ impl DenseSystem {
             .for_each(|(&k, value)| vector[self.unknowns[k]] = value * self.units[k]);
     }
 
-    /// The matrix, with `damping` times the metric added, times a vector.
+    /// The matrix, with `damping` times the preconditioner added, times a vector.
     pub fn multiply(&self, vector: &[f64], damping: f64, threads: usize) -> Vec<f64> {
         let entries: Vec<f64> = self.unknowns.iter().map(|&k| vector[k]).collect();
         let product = host::times_vector(self.hessian.as_ref(), &entries, threads);
@@ -226,7 +226,7 @@ impl DenseSystem {
 fn working_set(
     problem: &mut Problem<'_, '_>,
     candidates: View,
-    metric: &[f64],
+    preconditioner: &[f64],
 ) -> Result<Vec<usize>> {
     let (point, mut mask) = (problem.point, problem.device.download(candidates)?);
     let mut unknowns: Vec<usize> = (0..mask.len()).filter(|&k| mask[k] != 0.0).collect();
@@ -241,7 +241,7 @@ fn working_set(
         if lower[k] < x[k] && x[k] < upper[k] {
             f64::INFINITY
         } else {
-            gradient[k] * gradient[k] / metric[k]
+            gradient[k] * gradient[k] / preconditioner[k]
         }
     };
     unknowns.select_nth_unstable_by(size, |&a, &b| promise(b).total_cmp(&promise(a)));

@@ -1,6 +1,6 @@
-//! Sparse symmetric systems `[P + diag(shift), B'; B, -diag(give)]`.
+//! Sparse symmetric systems `[P + diag(shift), B'; B, -diag(regularization)]`.
 //!
-//! Eliminating the second block gives `P + diag(shift) + B' diag(1 / give) B`, which would be
+//! Eliminating the second block gives `P + diag(shift) + B' diag(1 / regularization) B`, which would be
 //! denser and worse conditioned than the system is.
 
 use geno_kernels::host::{Csr, SparseLdlt};

@@ -3,7 +3,7 @@
 mod cg;
 mod dense;
 mod kkt;
-mod lag;
+mod reuse;
 mod sparse;
 mod step;
 mod system;

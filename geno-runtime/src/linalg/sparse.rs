@@ -7,7 +7,7 @@ use crate::model::hessian::SparseHessian;
 
 pub(super) struct SparseSystem {
     hessian: SparseHessian,
-    metric: Vec<f64>,
+    preconditioner: Vec<f64>,
     kkt: Kkt,
     /// What the last factorization has multiplied the unknowns and the rows by.
     scales: Vec<f64>,
@@ -21,7 +21,7 @@ impl SparseSystem {
         };
         Ok(Kkt::new(&hessian.direct, &hessian.rows)?.map(|kkt| Self {
             hessian,
-            metric: Vec::new(),
+            preconditioner: Vec::new(),
             kkt,
             scales: Vec::new(),
         }))
@@ -42,7 +42,10 @@ impl SparseSystem {
             };
             self.kkt = kkt;
         }
-        (self.hessian, self.metric) = (hessian, problem.device.download(problem.scales.metric)?);
+        (self.hessian, self.preconditioner) = (
+            hessian,
+            problem.device.download(problem.scales.preconditioner)?,
+        );
         Ok(true)
     }
 
@@ -52,18 +55,18 @@ impl SparseSystem {
         // A scale of zero takes an unknown or a row out, and keeps the pattern.
         let units = face
             .iter()
-            .zip(&self.metric)
-            .map(|(face, metric)| face / metric.sqrt());
+            .zip(&self.preconditioner)
+            .map(|(face, preconditioner)| face / preconditioner.sqrt());
         self.scales = units
             .chain(weights.iter().map(|weight| weight.abs().sqrt()))
             .collect();
-        let give = weights
+        let regularization = weights
             .iter()
             .map(|&weight| if weight < 0.0 { 1.0 } else { -1.0 });
         let diagonal: Vec<f64> = face
             .iter()
             .map(|face| face * damping + (1.0 - face))
-            .chain(give)
+            .chain(regularization)
             .collect();
         let expected = weights.iter().filter(|&&weight| weight >= 0.0).count();
         Ok(self.kkt.factor(&self.scales, &diagonal, None, threads)? == Some(expected))
@@ -95,7 +98,8 @@ impl SparseSystem {
             .zip(weights)
             .for_each(|(entry, weight)| *entry *= weight);
         rows.apply_transpose(&inner, &mut gram, 1);
-        (0..vector.len()).for_each(|k| image[k] += gram[k] + damping * self.metric[k] * vector[k]);
+        (0..vector.len())
+            .for_each(|k| image[k] += gram[k] + damping * self.preconditioner[k] * vector[k]);
         image
     }
 }

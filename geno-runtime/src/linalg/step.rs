@@ -29,7 +29,7 @@ pub(crate) struct Prediction {
 pub(crate) struct NewtonStep {
     pub system: System,
     pub direction: View,
-    /// The multiple of the metric that is added to the Hessian.
+    /// The multiple of the preconditioner that is added to the Hessian.
     pub damping: f64,
     /// The end of the step so far, and the model's gradient there.
     end: View,
@@ -67,10 +67,12 @@ impl NewtonStep {
     ) -> Result<Prediction> {
         self.damping = LEAST_DAMPING;
         let mut prediction = self.solve(problem, effort)?;
-        let inputs = operands![self.direction, problem.scales.metric];
+        let inputs = operands![self.direction, problem.scales.preconditioner];
         let [length] = problem
             .device
-            .reduce(inputs, [], |k, [d, metric]| k.sum(d * d * metric))?;
+            .reduce(inputs, [], |k, [d, preconditioner]| {
+                k.sum(d * d * preconditioner)
+            })?;
         prediction.is_damped = self.damping * length > prediction.decrease;
         Ok(prediction)
     }
@@ -111,7 +113,7 @@ impl NewtonStep {
             let (gain, is_cut) = self.descend(problem)?;
             decrease += gain;
             if effort.may_damp && is_cut && gain < 0.1 * unbounded {
-                self.rein_in(problem, unbounded)?;
+                self.regularize_singular_face(problem, unbounded)?;
             }
 
             if remaining == 0
@@ -130,13 +132,13 @@ impl NewtonStep {
             point.upper,
             point.free,
             point.gradient,
-            problem.scales.metric
+            problem.scales.preconditioner
         ];
         problem.device.map(
             inputs,
             [self.direction],
-            |k, [end, x, lower, upper, free, gradient, metric]| {
-                let end = free.select(end, (x - gradient / metric).clamp(lower, upper));
+            |k, [end, x, lower, upper, free, gradient, preconditioner]| {
+                let end = free.select(end, (x - gradient / preconditioner).clamp(lower, upper));
                 k.store((lower.lt(end) * end.lt(upper)).select(1.0, 1.0 + 1e-15) * (end - x));
             },
         );
@@ -149,14 +151,24 @@ impl NewtonStep {
 
     /// On a face with more unknowns than the Hessian has rank, the damping alone sets the length of
     /// a solve, and bounds cut it at once. Raises it so that the next is a share of the point's size.
-    fn rein_in(&mut self, problem: &mut Problem<'_, '_>, decrease: f64) -> Result<()> {
-        let inputs = operands![self.direction, self.end, self.face, problem.scales.metric];
-        let [step, size] = problem
-            .device
-            .reduce(inputs, [], |k, [d, end, face, metric]| {
-                k.sum(d * d * metric);
-                k.sum(face * end * end * metric);
-            })?;
+    fn regularize_singular_face(
+        &mut self,
+        problem: &mut Problem<'_, '_>,
+        decrease: f64,
+    ) -> Result<()> {
+        let inputs = operands![
+            self.direction,
+            self.end,
+            self.face,
+            problem.scales.preconditioner
+        ];
+        let [step, size] =
+            problem
+                .device
+                .reduce(inputs, [], |k, [d, end, face, preconditioner]| {
+                    k.sum(d * d * preconditioner);
+                    k.sum(face * end * end * preconditioner);
+                })?;
         let excess = (step / size).sqrt() / FLAT_STEP;
         if self.damping * step > decrease && excess > 3.0 && excess.is_finite() {
             self.damping *= excess;

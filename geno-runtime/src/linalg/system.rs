@@ -4,7 +4,7 @@ use geno_kernels::View;
 
 use super::cg::ConjugateGradients;
 use super::dense::DenseSystem;
-use super::lag::Lag;
+use super::reuse::Reuse;
 use super::sparse::SparseSystem;
 use crate::cost;
 use crate::error::Result;
@@ -27,7 +27,7 @@ pub(crate) struct Effort {
     /// A decrease too small to be worth finding exactly.
     pub negligible: f64,
     /// Whether a matrix that has only been corrected since an earlier point will do.
-    pub may_lag: bool,
+    pub may_reuse: bool,
     /// Whether a flat model may be damped more, which understates the decrease.
     pub may_damp: bool,
     /// Whether to use only the Gauss–Newton part of the Hessian, where that is at hand.
@@ -44,7 +44,7 @@ impl Effort {
             accuracy: problem.point.error.sqrt().clamp(1e-4, 0.1),
             least: 0.0,
             negligible: 0.0,
-            may_lag: false,
+            may_reuse: false,
             may_damp: false,
             gauss_newton: false,
         }
@@ -94,7 +94,7 @@ pub(crate) struct System {
     cg: Option<ConjugateGradients>,
     /// The cost of the last preparation with one solve.
     pub spent: f64,
-    pub lag: Lag,
+    pub reuse: Reuse,
 }
 
 impl System {
@@ -160,12 +160,12 @@ impl System {
         candidates: View,
         effort: Effort,
     ) -> Result<usize> {
-        self.lag.begin(
-            effort.may_lag
-                && self.lag.lasts()
+        self.reuse.begin(
+            effort.may_reuse
+                && self.reuse.lasts()
                 && self.dense.covers(&problem.device.download(candidates)?),
         );
-        if self.lag.is_on {
+        if self.reuse.is_on {
             let size = problem.point.free_count;
             self.spent = cost::cholesky(size);
             return Ok(worthwhile_solves(problem.iteration_cost(), size));
@@ -181,14 +181,14 @@ impl System {
         );
         match (self.kind, &mut self.sparse) {
             (Kind::Dense, _) => {
-                if effort.may_lag {
+                if effort.may_reuse {
                     let step = problem.iteration_cost() + 2.0 * cost::cholesky(problem.len());
-                    self.lag.grant(cost, step, problem.point.error);
+                    self.reuse.grant(cost, step, problem.point.error);
                 }
                 let is_hardly_dearer = |survey: Survey| {
                     survey.dense.is_some() && survey.dense_cost(problem, problem.len()) < 1.5 * cost
                 };
-                let takes_all = self.lag.lasts() && self.survey.is_some_and(is_hardly_dearer);
+                let takes_all = self.reuse.lasts() && self.survey.is_some_and(is_hardly_dearer);
                 let size = self.dense.prepare(problem, candidates, takes_all)?;
                 return Ok(worthwhile_solves(cost + problem.iteration_cost(), size));
             }
@@ -207,7 +207,7 @@ impl System {
 
     /// The smooth gradient at the point, if [`learn`](Self::learn) will have a use for it.
     pub fn remember(&self, problem: &mut Problem<'_, '_>) -> Result<Option<Vec<f64>>> {
-        self.lag
+        self.reuse
             .lasts()
             .then(|| problem.device.download(problem.merit.gradient))
             .transpose()
@@ -222,7 +222,7 @@ impl System {
             (step[k], change[k]) = (step[k] - start[k], change[k] - gradient[k]);
         }
         if !self.dense.learn(&step, &change, problem.device.threads) {
-            self.lag.end();
+            self.reuse.end();
         }
         Ok(())
     }
@@ -235,7 +235,7 @@ impl System {
         Ok(self.cg.insert(cg))
     }
 
-    /// Solves `(H + damping * metric) out = -gradient` on the face, and sets the rest to zero.
+    /// Solves `(H + damping * preconditioner) out = -gradient` on the face, and sets the rest to zero.
     /// The damping is raised as far as is needed to make the matrix positive definite.
     pub fn solve(
         &mut self,
@@ -264,7 +264,7 @@ impl System {
             if *damping > 1e30 || problem.monitor.is_out_of_time() {
                 problem.device.copy(0.0, out);
                 self.kind = Kind::Iterative;
-                self.lag.end();
+                self.reuse.end();
                 return Ok(());
             }
         }
@@ -302,7 +302,7 @@ impl System {
         Ok(())
     }
 
-    /// `out = (H + damping * metric) * vector`, on the candidates.
+    /// `out = (H + damping * preconditioner) * vector`, on the candidates.
     pub fn multiply(
         &mut self,
         problem: &mut Problem<'_, '_>,

@@ -114,14 +114,14 @@ impl<'p, 'c> Lifted<'p, 'c> {
             .for_each(|(k, rows)| p.device.copy(f64::from(k < blocks), rows.scale));
         for round in 0..=EQUILIBRATIONS {
             let inputs = operands![units, p.merit.curvature, p.merit.gradient];
-            let [bend, slope] =
+            let [curvature, slope] =
                 p.device
                     .reduce(inputs, [p.merit.direction], |k, [units, curvature, q]| {
                         k.store(units * units);
                         k.sum(units * units * curvature);
                         k.max((units * q).abs());
                     })?;
-            let size = (bend / p.len() as f64).max(slope);
+            let size = (curvature / p.len() as f64).max(slope);
             self.weight = if size.is_normal() { 1.0 / size } else { 1.0 };
             if round == EQUILIBRATIONS {
                 break;
@@ -164,7 +164,7 @@ impl<'p, 'c> Lifted<'p, 'c> {
         let [vector, out] = p.device.vectors(p.len())?;
         p.device.map(
             operands![self.units, self.weight],
-            [p.scales.metric],
+            [p.scales.preconditioner],
             |k, [units, weight]| {
                 k.store(1.0 / (weight * units * units));
             },
@@ -183,7 +183,7 @@ impl<'p, 'c> Lifted<'p, 'c> {
             accuracy: 1e-8,
             least: 0.0,
             negligible: 0.0,
-            may_lag: false,
+            may_reuse: false,
             may_damp: false,
             gauss_newton: false,
         };

@@ -9,20 +9,20 @@ mod minimize;
 
 use crate::Status;
 use crate::error::Result;
-use crate::model::{Measure, Problem};
+use crate::model::{Problem, Residuals};
 use lagrangian::Lagrangian;
-use minimize::{End, HORIZON, Inner};
+use minimize::{DIVERGENCE_LIMIT, End, Minimizer};
 
 /// How a solve ended. The problem is left at the point that was measured.
 pub(crate) struct Ending {
     pub status: Status,
-    pub measure: Measure,
+    pub measure: Residuals,
     /// Whether the iterates ran off, though along no ray.
     pub has_diverged: bool,
 }
 
 impl Ending {
-    pub fn new(status: Status, measure: Measure) -> Self {
+    pub fn new(status: Status, measure: Residuals) -> Self {
         Self {
             status,
             measure,
@@ -39,7 +39,7 @@ pub(crate) fn solve(problem: &mut Problem<'_, '_>) -> Result<Ending> {
 /// Minimises a problem without terms until its stationarity is about `target`, and says whether
 /// it got there. This promises nothing: it is for a point that the primal will test.
 pub(crate) fn approach(problem: &mut Problem<'_, '_>, target: f64) -> Result<bool> {
-    let mut inner = Inner::new(problem)?;
+    let mut minimizer = Minimizer::new(problem)?;
     for _ in 0..10 {
         // Far from the minimum the scales are not yet those of the end.
         let next = if problem.point.error > 0.1 {
@@ -47,7 +47,7 @@ pub(crate) fn approach(problem: &mut Problem<'_, '_>, target: f64) -> Result<boo
         } else {
             target
         };
-        if inner.minimize(problem, next)? != End::Converged {
+        if minimizer.minimize(problem, next)? != End::Converged {
             break;
         } else if problem.measure()?.stationarity <= 2.0 * target {
             return Ok(true);

@@ -27,26 +27,26 @@ impl Problem<'_, '_> {
             self.restore()?;
             self.size_terms()?;
         }
-        self.estimate_reach()?;
+        self.estimate_typical()?;
         let s = &mut self.scales;
-        let [energy] = self.device.reduce(
-            operands![s.reach, s.gradient, self.point.free],
+        let [sensitivity] = self.device.reduce(
+            operands![s.typical, s.gradient, self.point.free],
             [],
-            |k, [reach, terms, free]| {
-                k.max(free * reach * terms);
+            |k, [typical, terms, free]| {
+                k.max(free * typical * terms);
             },
         )?;
-        s.initial_energy = energy.max(0.0);
+        s.initial_sensitivity = sensitivity.max(0.0);
         self.derive_scales()?;
         self.accept(self.point.value).map(drop)
     }
 
-    /// An unknown reaches its start, or else the least of what would satisfy a constraint,
+    /// An unknown's typical size is its start, or else the least of what would satisfy a constraint,
     /// minimise the objective along it, or meet a bound.
-    fn estimate_reach(&mut self) -> Result<()> {
-        let (x, reach) = (self.point.x, self.scales.reach);
+    fn estimate_typical(&mut self) -> Result<()> {
+        let (x, typical) = (self.point.x, self.scales.typical);
         self.device
-            .map(operands![x], [reach], |k, [x]| k.store(x.abs()));
+            .map(operands![x], [typical], |k, [x]| k.store(x.abs()));
         // The second round follows constraints that have no size of their own, like x <= t.
         for _ in 0..if self.merit.values.is_empty() { 1 } else { 2 } {
             self.weigh_rows()?;
@@ -62,7 +62,7 @@ impl Problem<'_, '_> {
             ];
             self.device.map(
                 inputs,
-                [reach],
+                [typical],
                 |k, [x, norms, terms, curvature, lower, upper, value]| {
                     let known = |size| finite(size).select(size, f64::INFINITY);
                     let by_objective =
@@ -79,43 +79,43 @@ impl Problem<'_, '_> {
                 },
             );
         }
-        let [total, count] = self.device.reduce(operands![reach], [], |k, [reach]| {
-            k.sum(reach);
-            k.sum(reach.gt(0.0));
+        let [total, count] = self.device.reduce(operands![typical], [], |k, [typical]| {
+            k.sum(typical);
+            k.sum(typical.gt(0.0));
         })?;
         self.scales.is_guess = count == 0.0;
-        let typical = if count > 0.0 { total / count } else { 1.0 };
+        let mean = if count > 0.0 { total / count } else { 1.0 };
         self.device
-            .map(operands![reach, typical], [reach], |k, [reach, typical]| {
-                k.store(reach.gt(0.0).select(reach, typical).clamp(1e-140, 1e140));
+            .map(operands![typical, mean], [typical], |k, [typical, mean]| {
+                k.store(typical.gt(0.0).select(typical, mean).clamp(1e-140, 1e140));
             });
         // An unknown that is next to zero, and that nothing pulls, is still tied to the others.
-        self.level_reach(self.scales.curvature, 1e-3)?;
+        self.level_typical(self.scales.curvature, 1e-3)?;
         if !self.merit.values.is_empty() {
             self.balance_columns()?;
-            self.level_reach(self.merit.image, 1e-2)?;
+            self.level_typical(self.merit.image, 1e-2)?;
         }
         Ok(())
     }
 
-    /// Raises each reach to a share of the mean one, in the units whose squares are `weights`.
-    fn level_reach(&mut self, weights: View, share: f64) -> Result<()> {
-        let reach = self.scales.reach;
+    /// Raises each typical size to a share of the mean one, in the units whose squares are `weights`.
+    fn level_typical(&mut self, weights: View, share: f64) -> Result<()> {
+        let typical = self.scales.typical;
         let [total, count, largest] =
             self.device
-                .reduce(operands![reach, weights], [], |k, [reach, weights]| {
-                    k.sum(reach * weights.sqrt());
+                .reduce(operands![typical, weights], [], |k, [typical, weights]| {
+                    k.sum(typical * weights.sqrt());
                     k.sum(weights.gt(0.0));
-                    k.max(reach);
+                    k.max(typical);
                 })?;
-        let inputs = operands![reach, weights, total / count, largest, share];
+        let inputs = operands![typical, weights, total / count, largest, share];
         self.device.map(
             inputs,
-            [reach],
-            |k, [reach, weights, mean, largest, share]| {
+            [typical],
+            |k, [typical, weights, mean, largest, share]| {
                 k.store(weights.gt(0.0).select(
-                    reach.max(share * (mean / weights.sqrt()).min(largest)),
-                    reach,
+                    typical.max(share * (mean / weights.sqrt()).min(largest)),
+                    typical,
                 ));
             },
         );
@@ -167,12 +167,12 @@ impl Problem<'_, '_> {
         self.compute(Quantity::ColumnNorms)
     }
 
-    /// Computes the squared sizes of the terms' rows with every unknown at its reach.
+    /// Computes the squared sizes of the terms' rows with every unknown at its typical size.
     fn size_rows(&mut self) -> Result<()> {
         self.device.map(
-            operands![self.scales.reach],
+            operands![self.scales.typical],
             [self.merit.direction],
-            |k, [reach]| k.store(reach * reach),
+            |k, [typical]| k.store(typical * typical),
         );
         self.compute(Quantity::RowNorms)
     }
@@ -233,17 +233,17 @@ impl Problem<'_, '_> {
         }
         self.compute(Quantity::ColumnNorms)?;
         let s = &self.scales;
-        let inputs = operands![s.curvature, s.base, self.merit.image];
+        let inputs = operands![s.curvature, s.secant, self.merit.image];
         self.device.map(
             inputs,
             [self.merit.direction],
-            |k, [curvature, base, kinks]| {
-                k.store(finite(1.0 / (curvature + base + finite(kinks))));
+            |k, [curvature, secant, kinks]| {
+                k.store(finite(1.0 / (curvature + secant + finite(kinks))));
             },
         );
         self.compute(Quantity::RowNorms)?;
-        let energy = self.scales.energy.max(self.scales.initial_energy);
-        let energy = if energy > 0.0 { energy } else { 1.0 };
+        let sensitivity = self.scales.sensitivity.max(self.scales.initial_sensitivity);
+        let sensitivity = if sensitivity > 0.0 { sensitivity } else { 1.0 };
         for (term, values) in self.merit.values.iter().enumerate() {
             let Some([value, lower, upper]) = values.constraint else {
                 continue;
@@ -253,7 +253,7 @@ impl Problem<'_, '_> {
                 lower,
                 upper,
                 self.merit.row_norms[term],
-                energy,
+                sensitivity,
                 strength,
                 f64::from(value != values.argument || self.merit.kink.is_some())
             ];
@@ -261,15 +261,17 @@ impl Problem<'_, '_> {
             self.device.map(
                 inputs,
                 [penalty],
-                |k, [value, lower, upper, norms, energy, strength, has_kink]| {
+                |k, [value, lower, upper, norms, sensitivity, strength, has_kink]| {
                     // A row whose gradient vanishes here is sized by its violation. At a kink, like a
                     // norm's at zero, the slope starts at once, so the way to the limit serves too.
                     let violation = (value - value.clamp(lower, upper)).abs();
                     let way = finite((value - lower).abs().min((value - upper).abs()));
                     let size = has_kink.select(way, violation);
-                    let give = finite(norms).gt(0.0).select(norms, size * size / energy);
+                    let compliance = finite(norms)
+                        .gt(0.0)
+                        .select(norms, size * size / sensitivity);
                     k.store(
-                        (strength / give.gt(0.0).select(give, 1.0 / energy))
+                        (strength / compliance.gt(0.0).select(compliance, 1.0 / sensitivity))
                             .clamp(NO_PENALTY, 1e250),
                     );
                 },
@@ -281,13 +283,17 @@ impl Problem<'_, '_> {
     /// Softens the penalties if they pull far harder than the objective's slope, which multipliers
     /// need only balance, and says whether they did. An objective without curvature has no other
     /// measure for them, and would go unheard until far too many unknowns had left their bounds.
-    pub fn limit_pull(&mut self) -> Result<bool> {
-        let inputs = operands![self.merit.gradient, self.scales.gradient, self.scales.reach];
+    pub fn balance_penalties(&mut self) -> Result<bool> {
+        let inputs = operands![
+            self.merit.gradient,
+            self.scales.gradient,
+            self.scales.typical
+        ];
         let [pull, slope] = self
             .device
-            .reduce(inputs, [], |k, [gradient, terms, reach]| {
-                k.sum(terms.gt(0.0) * reach * gradient.abs());
-                k.sum(reach * terms);
+            .reduce(inputs, [], |k, [gradient, terms, typical]| {
+                k.sum(terms.gt(0.0) * typical * gradient.abs());
+                k.sum(typical * terms);
             })?;
         let factor = 2.0 * slope / pull;
         let is_too_stiff = factor < 0.5 && factor.is_normal();

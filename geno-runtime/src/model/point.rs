@@ -2,7 +2,7 @@
 
 use geno_kernels::{Builder, Operand, Value, View};
 
-use super::optimality::{TINY, complementarity, worst};
+use super::residuals::{TINY, complementarity, worst};
 use super::{Merit, Problem};
 use crate::device::operands;
 use crate::error::Result;
@@ -25,8 +25,8 @@ pub(crate) struct Point {
     pub error: f64,
     /// What the entries that count as being at a bound would gain by getting there.
     pub bound_gap: f64,
-    /// The largest entry, as a multiple of its reach.
-    pub extent: f64,
+    /// The largest entry, as a multiple of its typical size.
+    pub relative_size: f64,
     /// The number of entries that are free, and of those that are strictly inside the box.
     pub free_count: usize,
     pub interior_count: usize,
@@ -44,7 +44,7 @@ impl Point {
             upper,
             error: f64::INFINITY,
             bound_gap: 0.0,
-            extent: 0.0,
+            relative_size: 0.0,
             free_count: merit.layout.len,
             interior_count: merit.layout.len,
         }
@@ -66,7 +66,7 @@ impl Problem<'_, '_> {
             ] = self.device.vectors(self.merit.layout.len)?;
         }
         let inputs = self.inputs();
-        let [error, gap, free, interior, extent] =
+        let [error, gap, free, interior, relative_size] =
             [0, 1, 4, 5, 6].map(|slot| self.device.slot(slot));
         let Point {
             x,
@@ -81,7 +81,7 @@ impl Problem<'_, '_> {
             gap,
             free,
             interior,
-            extent,
+            relative_size,
             x,
             gradient,
             mask,
@@ -130,8 +130,8 @@ impl Problem<'_, '_> {
             scales.gradient,
             scales.curvature,
             scales.floor,
-            scales.metric,
-            scales.reach
+            scales.preconditioner,
+            scales.typical
         ]
     }
 
@@ -143,7 +143,7 @@ impl Problem<'_, '_> {
             violation,
             free,
             interior,
-            extent,
+            relative_size,
         ] = self.device.slots()?;
         self.point = Point {
             value,
@@ -153,7 +153,7 @@ impl Problem<'_, '_> {
                 worst([error])
             },
             bound_gap,
-            extent,
+            relative_size,
             free_count: free as usize,
             interior_count: interior as usize,
             ..self.point
@@ -168,7 +168,7 @@ struct Entry<'k> {
     gap: Value<'k>,
     is_free: Value<'k>,
     is_interior: Value<'k>,
-    extent: Value<'k>,
+    relative_size: Value<'k>,
     /// Of each of the point's vectors, and of the orthant.
     stored: [Value<'k>; 6],
 }
@@ -179,7 +179,7 @@ impl Entry<'_> {
         k.sum(self.gap);
         k.sum(self.is_free);
         k.sum(self.is_interior);
-        k.max(self.extent);
+        k.max(self.relative_size);
         self.stored.into_iter().for_each(|value| k.store(value));
     }
 }
@@ -196,8 +196,8 @@ fn assess<'k>(k: &'k Builder, inputs: [Value<'k>; 11], has_orthants: bool) -> En
         terms,
         curvature,
         floor,
-        metric,
-        reach,
+        preconditioner,
+        typical,
     ] = inputs;
     let (mut orthant, mut gradient) = (k.constant(1.0), smooth);
     if has_orthants {
@@ -216,7 +216,7 @@ fn assess<'k>(k: &'k Builder, inputs: [Value<'k>; 11], has_orthants: bool) -> En
     let relative_gradient = gradient.abs() / (terms + curvature * x.abs() + TINY);
     let relative_room = room / (x.abs() + floor + TINY);
     // An entry that a small part of its own Newton step would take to the bound is held.
-    let is_free = (room * (metric + TINY)).ge(1e-4 * gradient.abs()) * lower.lt(upper);
+    let is_free = (room * (preconditioner + TINY)).ge(1e-4 * gradient.abs()) * lower.lt(upper);
     let is_interior = lower.lt(x) * x.lt(upper);
     if has_orthants {
         // A singular entry goes at most 99% of the way to zero in one step.
@@ -231,7 +231,7 @@ fn assess<'k>(k: &'k Builder, inputs: [Value<'k>; 11], has_orthants: bool) -> En
             .select(gradient.abs() * room, 0.0),
         is_free,
         is_interior,
-        extent: x.abs() / reach,
+        relative_size: x.abs() / typical,
         stored: [x, gradient, is_free, lower, upper, orthant],
     }
 }

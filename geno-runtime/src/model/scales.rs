@@ -17,50 +17,50 @@ const ZERO: f64 = 1e-12;
 #[derive(Clone, Copy)]
 pub(crate) struct Scales {
     /// The size that each unknown is expected to reach.
-    pub reach: View,
+    pub typical: View,
     /// The size of the terms of the gradient.
     pub gradient: View,
     /// The size of the model's curvature.
     pub curvature: View,
-    /// What stands in for curvature where the model has little: a slope over a reach.
-    pub base: View,
+    /// What stands in for curvature where the model has little: a slope over a typical size.
+    pub secant: View,
     /// What is added to an unknown's own size.
     pub floor: View,
     /// An estimate of the diagonal of the merit's Hessian. It is positive.
-    pub metric: View,
+    pub preconditioner: View,
     /// The largest change of the objective that doubling one unknown would cause.
-    pub energy: f64,
+    pub sensitivity: f64,
     /// The sizes of the objective's first- and second-order terms.
     pub first_order: f64,
     pub second_order: f64,
     /// The objective's scale at the start.
-    pub initial_energy: f64,
+    pub initial_sensitivity: f64,
     /// Whether second-order terms may cancel within the merit's value, as in a quadratic form.
     pub cancels: bool,
     /// Whether nothing at the start has told how far any unknown goes.
     pub is_guess: bool,
-    /// Whether the point is so far below its reach that it counts as zero.
+    /// Whether the point is so far below its typical size that it counts as zero.
     pub is_zero: bool,
-    /// The share of the metric that an update keeps at least.
+    /// The share of the preconditioner that an update keeps at least.
     pub memory: f64,
 }
 
 impl Scales {
     /// Scales that are all zero. They cannot be written before [`allocate`](Self::allocate).
     pub fn new(device: &mut Device<'_>, len: usize) -> Result<Self> {
-        let [reach, gradient, curvature, base, floor, metric] =
+        let [typical, gradient, curvature, secant, floor, preconditioner] =
             [device.matrix(1, 1)?.broadcast(len, 1); 6];
         Ok(Self {
-            reach,
+            typical,
             gradient,
             curvature,
-            base,
+            secant,
             floor,
-            metric,
-            energy: 0.0,
+            preconditioner,
+            sensitivity: 0.0,
             first_order: 0.0,
             second_order: 0.0,
-            initial_energy: 0.0,
+            initial_sensitivity: 0.0,
             cancels: false,
             is_guess: false,
             is_zero: false,
@@ -70,15 +70,15 @@ impl Scales {
 
     /// Gives each vector its memory, unless it has that already.
     pub fn allocate(&mut self, device: &mut Device<'_>) -> Result<()> {
-        if self.reach == self.metric {
+        if self.typical == self.preconditioner {
             [
-                self.reach,
+                self.typical,
                 self.gradient,
                 self.curvature,
-                self.base,
+                self.secant,
                 self.floor,
-                self.metric,
-            ] = device.vectors(self.reach.len())?;
+                self.preconditioner,
+            ] = device.vectors(self.typical.len())?;
         }
         Ok(())
     }
@@ -98,19 +98,22 @@ impl Problem<'_, '_> {
 
     pub(super) fn derive_scales(&mut self) -> Result<()> {
         let (x, s) = (self.point.x, &mut self.scales);
-        let inputs = operands![x, s.gradient, s.curvature, s.reach, self.point.free];
-        let [energy, potential, steepest, largest, reached] =
+        let inputs = operands![x, s.gradient, s.curvature, s.typical, self.point.free];
+        let [sensitivity, potential, steepest, largest, reached] =
             self.device
-                .reduce(inputs, [], |k, [x, terms, curvature, reach, free]| {
+                .reduce(inputs, [], |k, [x, terms, curvature, typical, free]| {
                     let (x, slope) = (x.abs(), terms + curvature * x.abs());
                     k.max(slope * x);
-                    k.max(free * terms * reach);
+                    k.max(free * terms * typical);
                     k.max((free + x).select(slope, 0.0));
                     k.max(x);
-                    k.max(x / reach);
+                    k.max(x / typical);
                 })?;
-        s.energy = energy.max(0.0);
-        let scale = s.energy.max(potential).max(1e-10 * s.initial_energy);
+        s.sensitivity = sensitivity.max(0.0);
+        let scale = s
+            .sensitivity
+            .max(potential)
+            .max(1e-10 * s.initial_sensitivity);
         let scale = if scale > 0.0 { scale } else { 1.0 };
         s.is_zero = reached <= ZERO;
         let zero = if s.is_zero {
@@ -119,19 +122,19 @@ impl Problem<'_, '_> {
             0.0
         };
 
-        let inputs = operands![x, s.gradient, s.curvature, s.reach, scale, zero];
+        let inputs = operands![x, s.gradient, s.curvature, s.typical, scale, zero];
         let [length, first_order, second_order] = self.device.reduce(
             inputs,
-            [s.base],
-            |k, [x, terms, curvature, reach, scale, zero]| {
-                let (span, size) = (x.abs().max(reach), x.abs() + zero * reach);
-                let base = curvature.gt(0.0).select(terms, scale / span) / span;
-                k.store(base);
-                k.max(x.abs() * (curvature + base).sqrt());
+            [s.secant],
+            |k, [x, terms, curvature, typical, scale, zero]| {
+                let (span, size) = (x.abs().max(typical), x.abs() + zero * typical);
+                let secant = curvature.gt(0.0).select(terms, scale / span) / span;
+                k.store(secant);
+                k.max(x.abs() * (curvature + secant).sqrt());
                 k.sum(terms * size);
                 // Far out, large terms that cancel must not excuse a large error.
-                let size = size.min(1e3 * reach);
-                k.sum((curvature + base) * size * size);
+                let size = size.min(1e3 * typical);
+                k.sum((curvature + secant) * size * size);
             },
         )?;
         (s.first_order, s.second_order) = (first_order, second_order);
@@ -140,9 +143,9 @@ impl Problem<'_, '_> {
         let inputs = operands![
             s.gradient,
             s.curvature,
-            s.base,
-            s.reach,
-            s.energy,
+            s.secant,
+            s.typical,
+            s.sensitivity,
             length,
             steepest,
             largest,
@@ -154,9 +157,9 @@ impl Problem<'_, '_> {
             let [
                 terms,
                 curvature,
-                base,
-                reach,
-                energy,
+                secant,
+                typical,
+                sensitivity,
                 length,
                 steepest,
                 largest,
@@ -164,16 +167,16 @@ impl Problem<'_, '_> {
                 singular,
                 x,
             ] = inputs;
-            let unit = (curvature + base).sqrt() + 1e-300;
-            let least =
-                (10.0 * FLOOR * energy.sqrt() * unit).max(1e-3 * energy / x.abs().max(reach));
-            k.store(terms + least.min(steepest) + zero * reach * (curvature + base));
+            let unit = (curvature + secant).sqrt() + 1e-300;
+            let least = (10.0 * FLOOR * sensitivity.sqrt() * unit)
+                .max(1e-3 * sensitivity / x.abs().max(typical));
+            k.store(terms + least.min(steepest) + zero * typical * (curvature + secant));
             k.store(
                 (FLOOR * length / unit).clamp(singular * FLOOR * FLOOR * largest, largest)
-                    + zero * reach,
+                    + zero * typical,
             );
         });
-        self.combine_metric()
+        self.combine_preconditioner()
     }
 
     /// Sizes the model's curvature, and the terms of the Lagrangian's gradient.
@@ -229,28 +232,34 @@ impl Problem<'_, '_> {
         Ok(())
     }
 
-    /// Brings only the metric up to date.
-    pub fn update_metric(&mut self) -> Result<()> {
+    /// Brings only the preconditioner up to date.
+    pub fn update_preconditioner(&mut self) -> Result<()> {
         if !self.merit.values.is_empty() {
             self.compute(Quantity::Terms)?;
         }
         self.size_curvature()?;
-        self.combine_metric()
+        self.combine_preconditioner()
     }
 
-    fn combine_metric(&mut self) -> Result<()> {
+    fn combine_preconditioner(&mut self) -> Result<()> {
         for (values, inputs) in self.merit.values.iter().zip(&self.merit.inputs) {
             self.device.copy(values.stiffness, inputs.row_weight);
         }
         self.compute(Quantity::ColumnNorms)?;
         let s = &self.scales;
         self.device.map(
-            operands![s.curvature, s.base, self.merit.image, s.metric, s.memory],
-            [s.metric],
-            |k, [curvature, base, penalties, before, memory]| {
-                let metric =
-                    curvature + finite(penalties) + curvature.gt(0.0).select(1e-4, 1.0) * base;
-                k.store(metric.max(memory * before).clamp(1e-290, 1e290));
+            operands![
+                s.curvature,
+                s.secant,
+                self.merit.image,
+                s.preconditioner,
+                s.memory
+            ],
+            [s.preconditioner],
+            |k, [curvature, secant, penalties, before, memory]| {
+                let preconditioner =
+                    curvature + finite(penalties) + curvature.gt(0.0).select(1e-4, 1.0) * secant;
+                k.store(preconditioner.max(memory * before).clamp(1e-290, 1e290));
             },
         );
         Ok(())

@@ -255,7 +255,7 @@ impl<'l, 'p, 'c> Admm<'l, 'p, 'c> {
         p.launch()?;
         let (progress, gradient, all) = (p.progress()?, p.merit.gradient, p.point.free);
         if !self.is_factored {
-            p.update_metric()?;
+            p.update_preconditioner()?;
             self.system.prepare(
                 p,
                 all,

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::methods;
 use crate::model::{Context, Ends, Prepared, Problem};
 use crate::primal::{Candidate, Finish, Primal};
-use sinkhorn::Scaling;
+use sinkhorn::Sinkhorn;
 
 /// Below this many unknowns the primal is cheap enough, and more robust.
 const SMALL: usize = 500;
@@ -62,14 +62,14 @@ pub(crate) fn solve(
         return Ok(None);
     }
     problem.calibrate()?;
-    let scaling = dual
+    let sinkhorn = dual
         .is_entropy
-        .then(|| Scaling::new(&mut problem, primal.limits))
+        .then(|| Sinkhorn::new(&mut problem, primal.limits))
         .transpose()?;
     let approach = |problem: &mut Problem<'_, '_>, target| {
-        scaling
+        sinkhorn
             .iter()
-            .try_for_each(|scaling| scaling.sweep(problem, dual, target))?;
+            .try_for_each(|sinkhorn| sinkhorn.sweep(problem, dual, target))?;
         methods::approach(problem, target)
     };
     while heat > 1.0 {
@@ -88,7 +88,7 @@ pub(crate) fn solve(
         let target = (tightening * problem.tolerance).max(1e-15);
         let has_converged = approach(&mut problem, target)?;
         let x = problem.recover(dual)?.0;
-        if problem.point.extent > methods::HORIZON {
+        if problem.point.relative_size > methods::DIVERGENCE_LIMIT {
             break;
         }
         let (y, layout) = (
@@ -119,14 +119,16 @@ pub(crate) fn solve(
 
 /// Whether the closed form holds for this data.
 fn is_strictly_convex(context: &mut Context<'_, '_>, dual: &Dual) -> Result<bool> {
-    for &bend in &dual.convexity {
-        let bend = context
+    for &curvature in &dual.convexity {
+        let curvature = context
             .evaluator
-            .plan(context.device, &[(bend, None)], None)?
+            .plan(context.device, &[(curvature, None)], None)?
             .results[0];
-        let [faults] = context.device.reduce(operands![bend], [], |k, [bend]| {
-            k.sum(1.0 - bend.gt(0.0) * bend.le(f64::MAX))
-        })?;
+        let [faults] = context
+            .device
+            .reduce(operands![curvature], [], |k, [curvature]| {
+                k.sum(1.0 - curvature.gt(0.0) * curvature.le(f64::MAX))
+            })?;
         if faults > 0.0 {
             return Ok(false);
         }

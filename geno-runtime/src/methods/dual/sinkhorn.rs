@@ -19,13 +19,13 @@ const SLOW: f64 = 0.3;
 const NEAR: f64 = 0.3;
 const FAR: f64 = 20.0;
 
-pub(crate) struct Scaling {
+pub(crate) struct Sinkhorn {
     /// What each row must equal, and zero for an inequality.
     goals: View,
     direction: View,
 }
 
-impl Scaling {
+impl Sinkhorn {
     pub fn new(problem: &mut Problem<'_, '_>, limits: &Limits) -> Result<Self> {
         let [goals, direction] = problem.device.vectors(problem.len())?;
         let rows = (limits.terms.iter()).flat_map(|rows| rows.lower.iter().zip(rows.upper.iter()));
@@ -42,7 +42,7 @@ impl Scaling {
         let (blocks, mut before) = (problem.merit.layout.blocks.len(), f64::INFINITY);
         loop {
             for block in 0..blocks {
-                let miss = self.aim(problem, dual, block)?;
+                let miss = self.find_direction(problem, dual, block)?;
                 // The error is relative to the multipliers too, which an offset in the costs inflates.
                 if (problem.point.error <= target && miss <= NEAR)
                     || problem.monitor.stop().is_some()
@@ -69,7 +69,12 @@ impl Scaling {
 
     /// Sets the direction for one constraint. Returns the largest logarithm of the factor by which
     /// one of its rows misses.
-    fn aim(&self, problem: &mut Problem<'_, '_>, dual: &Dual, block: usize) -> Result<f64> {
+    fn find_direction(
+        &self,
+        problem: &mut Problem<'_, '_>,
+        dual: &Dual,
+        block: usize,
+    ) -> Result<f64> {
         // Taken from the gradient, a value far below its goal would be lost to rounding.
         let values = problem.recover(dual)?.1[block];
         problem.device.copy(0.0, self.direction);

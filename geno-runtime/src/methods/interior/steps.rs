@@ -44,16 +44,17 @@ impl Interior {
             .iter()
             .enumerate()
             .for_each(|(k, sign)| multipliers[first + k] = sign * values[first + k]);
-        let (mut bend, mut pull) = (vec![0.0; len], vec![0.0; len]);
-        self.direct.apply(&self.x, &mut bend);
+        let (mut curvature, mut pull) = (vec![0.0; len], vec![0.0; len]);
+        self.direct.apply(&self.x, &mut curvature);
         self.rows
             .apply_transpose(&multipliers[len..], &mut pull, self.threads);
         let gradient: Vec<f64> = (0..len)
-            .map(|k| bend[k] + self.slope[k] + pull[k] + multipliers[k])
+            .map(|k| curvature[k] + self.slope[k] + pull[k] + multipliers[k])
             .collect();
 
         let terms = largest(
-            bend.iter()
+            curvature
+                .iter()
                 .chain(&self.slope)
                 .chain(&pull)
                 .chain(&multipliers)
@@ -75,7 +76,7 @@ impl Interior {
         let squares: f64 = values[first..].iter().map(|value| value * value).sum();
         let size = squares
             + (0..len)
-                .map(|k| (bend[k].abs() + self.slope[k].abs()) * self.x[k].abs())
+                .map(|k| (curvature[k].abs() + self.slope[k].abs()) * self.x[k].abs())
                 .sum::<f64>();
         let gap = self
             .sides
@@ -125,9 +126,9 @@ impl Interior {
         let (len, total) = (self.x.len(), self.x.len() + self.rows.rows());
         while self.proximal < 1.0 {
             let mut weights = vec![0.0; total - self.signs.len()];
-            self.sides
-                .iter()
-                .for_each(|side| weights[side.entry] += side.dual / side.give(self.proximal));
+            self.sides.iter().for_each(|side| {
+                weights[side.entry] += side.dual / side.regularized_slack(self.proximal)
+            });
             self.equalities
                 .iter()
                 .for_each(|&(entry, ..)| weights[entry] = 1.0 / self.proximal);
@@ -165,7 +166,8 @@ impl Interior {
         let mut shifts = vec![0.0; weights.len()];
         let pulls: Vec<f64> = (self.sides.iter().enumerate())
             .map(|(k, side)| {
-                (target(k, side) - side.dual * side.residual(&at.values)) / side.give(proximal)
+                (target(k, side) - side.dual * side.residual(&at.values))
+                    / side.regularized_slack(proximal)
             })
             .collect();
         self.sides
@@ -202,7 +204,8 @@ impl Interior {
             .zip(&pulls)
             .enumerate()
             .map(|(k, (side, pull))| {
-                let dual = pull - side.dual * side.sign * change(side.entry) / side.give(proximal);
+                let dual = pull
+                    - side.dual * side.sign * change(side.entry) / side.regularized_slack(proximal);
                 let slack = if side.dual > side.slack {
                     (target(k, side) - side.slack * dual) / side.dual
                 } else {
@@ -265,7 +268,7 @@ impl Interior {
             return Ok(false);
         };
         let count = self.sides.len().max(1) as f64;
-        let centre = self
+        let mu = self
             .sides
             .iter()
             .map(|side| side.slack * side.dual)
@@ -275,15 +278,15 @@ impl Interior {
         if !self.sides.is_empty() {
             let (primal, dual) = self.lengths(&direction, 1.0);
             let pairs = self.sides.iter().zip(&direction.sides);
-            let reached = pairs
+            let mu_affine = pairs
                 .map(|(side, change)| {
                     (side.slack + primal * change.0) * (side.dual + dual * change.1)
                 })
                 .sum::<f64>()
                 / count;
-            let aim = (reached / centre).clamp(0.0, 1.0).powi(3) * centre;
+            let sigma = (mu_affine / mu).clamp(0.0, 1.0).powi(3);
             direction = self.direction(&at, &weights, |k, side| {
-                aim - side.slack * side.dual - direction.sides[k].0 * direction.sides[k].1
+                sigma * mu - side.slack * side.dual - direction.sides[k].0 * direction.sides[k].1
             });
         }
         let (primal, dual) = self.lengths(&direction, BOUNDARY);
@@ -298,8 +301,8 @@ impl Side {
         self.sign * (values[self.entry] - self.limit) - self.slack
     }
 
-    /// The slack, with the give that the proximal term adds.
-    fn give(&self, proximal: f64) -> f64 {
+    /// The slack, plus the regularization that the proximal term adds.
+    fn regularized_slack(&self, proximal: f64) -> f64 {
         self.slack + proximal * self.dual
     }
 }

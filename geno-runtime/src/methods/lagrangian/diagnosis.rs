@@ -10,8 +10,8 @@ use crate::device::operands;
 use crate::error::Result;
 use crate::linalg::Effort;
 use crate::methods::Ending;
-use crate::methods::minimize::{End, Inner};
-use crate::model::{Measure, Problem};
+use crate::methods::minimize::{End, Minimizer};
+use crate::model::{Problem, Residuals};
 
 /// The relative violation that is allowed along a ray.
 const RAY_TOLERANCE: f64 = 1e-8;
@@ -20,7 +20,7 @@ const RAY_TOLERANCE: f64 = 1e-8;
 enum Feasibility {
     Feasible,
     /// A minimum of the violation that is not zero.
-    Infeasible(Measure),
+    Infeasible(Residuals),
     Unknown,
 }
 
@@ -43,7 +43,7 @@ impl Lagrangian {
             Feasibility::Feasible => snapshot.restore_inputs(problem),
             Feasibility::Unknown => snapshot.restore(problem)?,
         }
-        self.stiffen_constraints(problem, 100.0);
+        self.increase_constraint_penalties(problem, 100.0);
         problem.restore()?;
         problem.rescale().map(|()| None)
     }
@@ -77,7 +77,7 @@ impl Lagrangian {
             if !holds && is_feasible {
                 // In a narrow trough the way so far is too crooked. One Newton step leads to the
                 // trough's floor, and the next along it.
-                let newton = self.inner.newton(problem)?;
+                let newton = self.minimizer.newton(problem)?;
                 problem.move_to(far)?;
                 for length in [1.0, 0.0] {
                     problem.rescale()?;
@@ -96,10 +96,14 @@ impl Lagrangian {
         }
         problem.move_to(if is_feasible { far } else { anchor })?;
         let can_go_on = if is_feasible {
-            self.inner.horizon = 1e3 * problem.point.extent.max(self.inner.horizon);
-            self.inner.horizon < 1e60 && problem.point.value > -1e200
+            self.minimizer.divergence_limit = 1e3
+                * problem
+                    .point
+                    .relative_size
+                    .max(self.minimizer.divergence_limit);
+            self.minimizer.divergence_limit < 1e60 && problem.point.value > -1e200
         } else {
-            self.stiffen_constraints(problem, 30.0)
+            self.increase_constraint_penalties(problem, 30.0)
         };
         if !can_go_on {
             let ending = self.give_up(problem, Status::Stalled)?;
@@ -108,7 +112,7 @@ impl Lagrangian {
                 ..ending
             }));
         }
-        self.inner.forget();
+        self.minimizer.forget();
         problem.restore()?;
         problem.rescale().map(|()| None)
     }
@@ -132,11 +136,11 @@ fn minimize_violation(problem: &mut Problem<'_, '_>) -> Result<Feasibility> {
     }
     problem.restore()?;
     problem.rescale()?;
-    let (mut inner, mut second_order) = (Inner::new(problem)?, SecondOrder::new());
+    let (mut minimizer, mut second_order) = (Minimizer::new(problem)?, SecondOrder::new());
     // A verdict needs some digits, however loose the tolerance is.
     let (accuracy, mut target) = (tolerance.clamp(1e-8, 1e-6), 1e-2);
     for _ in 0..40 {
-        let end = inner.minimize(problem, target)?;
+        let end = minimizer.minimize(problem, target)?;
         let measure = problem.measure()?;
         if measure.is_feasible(tolerance) {
             return Ok(Feasibility::Feasible);
@@ -148,7 +152,7 @@ fn minimize_violation(problem: &mut Problem<'_, '_>) -> Result<Feasibility> {
             && kinks().all(|term| measure.residuals[term] <= accuracy)
         {
             let value = problem.point.value;
-            match second_order.test(problem, &mut inner, value, accuracy * value.abs())? {
+            match second_order.test(problem, &mut minimizer, value, accuracy * value.abs())? {
                 Finding::Optimal => return Ok(Feasibility::Infeasible(measure)),
                 Finding::Stuck => break,
                 Finding::Moved => {}
@@ -186,23 +190,23 @@ fn is_ray(
     direction: View,
     bar: f64,
 ) -> Result<bool> {
-    let reach = problem.scales.reach;
+    let typical = problem.scales.typical;
     let [distance, longest] = problem.device.reduce(
-        operands![far, direction, reach],
+        operands![far, direction, typical],
         [],
-        |k, [far, d, reach]| {
-            k.max(far.abs() / reach);
-            k.max(d.abs() / reach);
+        |k, [far, d, typical]| {
+            k.max(far.abs() / typical);
+            k.max(d.abs() / typical);
         },
     )?;
     // Entries that have settled, rather than run off, are no part of the ray.
     problem.device.map(
-        operands![direction, reach, longest, distance],
+        operands![direction, typical, longest, distance],
         [direction],
-        |k, [d, reach, longest, distance]| {
+        |k, [d, typical, longest, distance]| {
             k.store(
                 d.abs()
-                    .gt(1e-7 * longest * reach)
+                    .gt(1e-7 * longest * typical)
                     .select(d * (distance / longest), 0.0),
             );
         },

@@ -6,7 +6,7 @@ use geno_ir::{Origin, Term};
 use super::snapshot::Snapshot;
 use crate::device::operands;
 use crate::error::Result;
-use crate::model::{Measure, Problem};
+use crate::model::{Problem, Residuals};
 
 const MOST_ATTEMPTS: usize = 5;
 
@@ -18,7 +18,7 @@ pub(super) struct Groups {
 impl Groups {
     /// Sets the groups to zero at an optimal point. Returns whether the solve is done: if the
     /// result fails the test, the point is put back, and a little more accuracy will let it pass.
-    pub fn snap(&mut self, problem: &mut Problem<'_, '_>, measure: &mut Measure) -> Result<bool> {
+    pub fn snap(&mut self, problem: &mut Problem<'_, '_>, measure: &mut Residuals) -> Result<bool> {
         let (graph, terms) = (problem.evaluator.source, &problem.merit.formulation.terms);
         let is_group = |term: &Term| {
             matches!(term.origin, Origin::Norm | Origin::MaxAbs)

@@ -12,15 +12,15 @@ use geno_kernels::View;
 use crate::device::operands;
 use crate::error::Result;
 use crate::methods::Ending;
-use crate::methods::minimize::{End, Inner};
-use crate::model::{Measure, Problem};
+use crate::methods::minimize::{End, Minimizer};
+use crate::model::{Problem, Residuals};
 use crate::{Method, Status};
 use groups::Groups;
 use second_order::{Finding, SecondOrder};
 use snapshot::Snapshot;
 
 /// The most that a penalty grows.
-const STIFFEST: f64 = 1e12;
+const LARGEST_GROWTH: f64 = 1e12;
 /// Rounds without progress that end a solve.
 const PATIENCE: usize = 25;
 /// The steps in one round after which the penalties are first suspected.
@@ -36,13 +36,13 @@ struct Penalty {
 }
 
 pub(super) struct Lagrangian {
-    pub inner: Inner,
+    pub minimizer: Minimizer,
     penalties: Vec<Penalty>,
     /// The first point, and that of the current round.
     pub origin: View,
     anchor: View,
     /// The best point so far.
-    best: Option<(Snapshot, Measure)>,
+    best: Option<(Snapshot, Residuals)>,
     /// The rounds in a row in which stiffer penalties have not lowered the violation.
     stuck: usize,
     groups: Groups,
@@ -53,7 +53,7 @@ impl Lagrangian {
     pub fn new(problem: &mut Problem<'_, '_>) -> Result<Self> {
         let [origin, anchor] = problem.device.vectors(problem.len())?;
         problem.device.copy(problem.point.x, origin);
-        let inner = Inner::new(problem)?;
+        let minimizer = Minimizer::new(problem)?;
         let penalty = Penalty {
             growth: 1.0,
             residual: f64::INFINITY,
@@ -62,7 +62,7 @@ impl Lagrangian {
         };
         let penalties = vec![penalty; problem.merit.inputs.len()];
         let mut lagrangian = Self {
-            inner,
+            minimizer,
             penalties,
             origin,
             anchor,
@@ -85,9 +85,9 @@ impl Lagrangian {
                 .all(|term| term.constraint.is_some());
         // Only a curvature that changes can leave the penalties behind.
         if is_smooth && graph.degree(formulation.smooth_objective) > Degree::Quadratic {
-            self.inner.pause = LONG_ROUND;
+            self.minimizer.pause = LONG_ROUND;
         }
-        let strength = if self.bears_stiffness(problem) {
+        let strength = if self.tolerates_large_penalties(problem) {
             10.0
         } else {
             3.0
@@ -97,7 +97,7 @@ impl Lagrangian {
         // With nothing in its way, a Newton step follows a plane however stiff the penalty is.
         let is_open = is_smooth
             && problem.is_convex
-            && self.inner.method == Method::Newton
+            && self.minimizer.method == Method::Newton
             && !problem.has_bounds()?;
         for (position, term) in formulation.terms.iter().enumerate() {
             let is_plane = term.constraint.is_some_and(|[value, lower, upper]| {
@@ -105,14 +105,14 @@ impl Lagrangian {
             });
             if is_plane && is_open {
                 // The penalty multiplies the rounding in the gradient too.
-                self.stiffen(problem, position, (1e9 * problem.tolerance).min(1e3));
+                self.increase_penalty(problem, position, (1e9 * problem.tolerance).min(1e3));
             } else if term.origin == Origin::Norm && term.whole {
                 // A norm is smooth but at one point, so a sharp one is seldom ill-conditioned.
-                self.stiffen(problem, position, 30.0);
+                self.increase_penalty(problem, position, 30.0);
             }
         }
         refresh(problem)?;
-        if problem.smooth_degree() <= Degree::Affine && problem.limit_pull()? {
+        if problem.smooth_degree() <= Degree::Affine && problem.balance_penalties()? {
             refresh(problem)?;
         }
         Ok(())
@@ -125,10 +125,13 @@ impl Lagrangian {
         let (mut least_error, mut idle, mut stalls) = (f64::INFINITY, 0, 0);
         loop {
             problem.device.copy(problem.point.x, self.anchor);
-            let (end, before) = (self.inner.minimize(problem, target)?, problem.point.value);
+            let (end, before) = (
+                self.minimizer.minimize(problem, target)?,
+                problem.point.value,
+            );
             if end == End::Paused {
-                self.inner.pause *= 2;
-                self.soften(problem)?;
+                self.minimizer.pause *= 2;
+                self.reduce_penalties(problem)?;
                 continue;
             } else if end == End::Diverged {
                 match self.explain_divergence(problem, self.anchor)? {
@@ -141,12 +144,12 @@ impl Lagrangian {
             if measure.passes(tolerance) {
                 let (objective, allowance) = (measure.objective, measure.allowance);
                 finding =
-                    Some(second_order.test(problem, &mut self.inner, objective, allowance)?);
+                    Some(second_order.test(problem, &mut self.minimizer, objective, allowance)?);
                 if finding == Some(Finding::Optimal) && self.groups.snap(problem, &mut measure)? {
                     return Ok(Ending::new(Status::Optimal, measure));
                 }
                 tightest = (0.3 * tightest.min(measure.stationarity)).max(1e-16);
-                self.inner
+                self.minimizer
                     .consider_newton(problem, problem.monitor.iterations as f64)?;
                 if finding == Some(Finding::Moved) {
                     measure = problem.measure()?;
@@ -187,7 +190,7 @@ impl Lagrangian {
                 let pace = if self.penalties.is_empty() {
                     0.0
                 } else {
-                    (residual / self.inner.outer_error).clamp(0.03, 0.3)
+                    (residual / self.minimizer.outer_error).clamp(0.03, 0.3)
                 };
                 target = (pace * target).min(0.1 * residual);
             }
@@ -198,25 +201,25 @@ impl Lagrangian {
                 tightest = (0.3 * tightest).max(1e-16);
             }
             target = target.max(tightest);
-            self.inner.outer_error = residual;
+            self.minimizer.outer_error = residual;
         }
     }
 
     /// Newton steps do not mind stiff penalties. L-BFGS-B does, unless its history can hold them.
-    fn bears_stiffness(&self, problem: &Problem<'_, '_>) -> bool {
-        self.inner.method == Method::Newton || problem.merit.rows <= 3
+    fn tolerates_large_penalties(&self, problem: &Problem<'_, '_>) -> bool {
+        self.minimizer.method == Method::Newton || problem.merit.rows <= 3
     }
 
     /// `λ = project(λ + ρz)`, and a larger `ρ` for each term whose residual has not fallen enough.
     fn update_multipliers(
         &mut self,
         problem: &mut Problem<'_, '_>,
-        measure: &Measure,
+        measure: &Residuals,
     ) -> Result<()> {
         if self.penalties.is_empty() {
             return Ok(());
         }
-        let (expected, growth) = if self.bears_stiffness(problem) {
+        let (expected, growth) = if self.tolerates_large_penalties(problem) {
             (0.05, 10.0)
         } else {
             (0.4, 3.0)
@@ -250,7 +253,7 @@ impl Lagrangian {
                 penalty.is_concave = largest <= 0.0 && least > 0.0;
                 factor *= if penalty.is_concave { 1e6 } else { 1.0 };
             }
-            self.stiffen(problem, term, factor);
+            self.increase_penalty(problem, term, factor);
         }
         self.stuck = if is_stuck { self.stuck + 1 } else { 0 };
         refresh(problem)
@@ -258,7 +261,7 @@ impl Lagrangian {
 
     /// Sizes the constraints' penalties again where the start has made them far too stiff, as when
     /// the objective's curvature has fallen since. Steps would only creep along such a wall.
-    fn soften(&mut self, problem: &mut Problem<'_, '_>) -> Result<()> {
+    fn reduce_penalties(&mut self, problem: &mut Problem<'_, '_>) -> Result<()> {
         problem.rescale()?;
         let mut earlier = Vec::new();
         for term in 0..self.penalties.len() {
@@ -282,8 +285,13 @@ impl Lagrangian {
     }
 
     /// Multiplies a term's penalty, and says whether it was not yet at its limit.
-    fn stiffen(&mut self, problem: &mut Problem<'_, '_>, term: usize, factor: f64) -> bool {
-        let factor = factor.min(STIFFEST / self.penalties[term].growth);
+    fn increase_penalty(
+        &mut self,
+        problem: &mut Problem<'_, '_>,
+        term: usize,
+        factor: f64,
+    ) -> bool {
+        let factor = factor.min(LARGEST_GROWTH / self.penalties[term].growth);
         let (inputs, view) = (&problem.merit.inputs, problem.merit.inputs[term].penalty);
         // The parts of one norm share a penalty, which the first of them sets.
         if factor > 1.0 && inputs[..term].iter().all(|other| other.penalty != view) {
@@ -294,19 +302,23 @@ impl Lagrangian {
     }
 
     /// Multiplies the penalties of all constraints, and says whether any could still grow.
-    pub fn stiffen_constraints(&mut self, problem: &mut Problem<'_, '_>, factor: f64) -> bool {
+    pub fn increase_constraint_penalties(
+        &mut self,
+        problem: &mut Problem<'_, '_>,
+        factor: f64,
+    ) -> bool {
         let terms = problem.merit.formulation.terms.iter().enumerate();
         terms
             .filter(|(_, term)| term.constraint.is_some())
             .fold(false, |any, (term, _)| {
-                self.stiffen(problem, term, factor) | any
+                self.increase_penalty(problem, term, factor) | any
             })
     }
 
     /// The best point is the lowest among the feasible ones, or else the least infeasible.
-    fn keep_if_best(&mut self, problem: &mut Problem<'_, '_>, measure: &Measure) -> Result<()> {
+    fn keep_if_best(&mut self, problem: &mut Problem<'_, '_>, measure: &Residuals) -> Result<()> {
         let tolerance = problem.tolerance;
-        let rank = |measure: &Measure| match measure.is_feasible(tolerance) {
+        let rank = |measure: &Residuals| match measure.is_feasible(tolerance) {
             true => (0.0, measure.objective - measure.allowance),
             false => (measure.violation, 0.0),
         };
@@ -335,5 +347,5 @@ impl Lagrangian {
 /// Evaluates the point again after its inputs have changed.
 pub(super) fn refresh(problem: &mut Problem<'_, '_>) -> Result<()> {
     problem.restore()?;
-    problem.update_metric()
+    problem.update_preconditioner()
 }

@@ -11,7 +11,7 @@ use crate::device::operands;
 use crate::error::Result;
 use crate::linalg::Effort;
 use crate::methods::minimize::line_search::{Rule, search};
-use crate::methods::minimize::{HORIZON, Inner};
+use crate::methods::minimize::{DIVERGENCE_LIMIT, Minimizer};
 use crate::model::Problem;
 use crate::noise::noise;
 
@@ -49,12 +49,12 @@ impl SecondOrder {
     pub fn test(
         &mut self,
         problem: &mut Problem<'_, '_>,
-        inner: &mut Inner,
+        minimizer: &mut Minimizer,
         objective: f64,
         allowance: f64,
     ) -> Result<Finding> {
-        let budget = ALLOWED + 0.3 * inner.work;
-        let direct = if inner.method == Method::Newton {
+        let budget = ALLOWED + 0.3 * minimizer.work;
+        let direct = if minimizer.method == Method::Newton {
             Effort::for_step(problem).direct
         } else {
             budget
@@ -65,11 +65,11 @@ impl SecondOrder {
             accuracy: 0.1,
             least: ALLOWED,
             negligible: 0.2 * allowance,
-            may_lag: false,
+            may_reuse: false,
             may_damp: false,
             gauss_newton: false,
         };
-        let newton = inner.newton(problem)?;
+        let newton = minimizer.newton(problem)?;
         let (prediction, direction) = (newton.estimate(problem, effort)?, newton.step.direction);
         if problem.monitor.is_out_of_time() {
             return Ok(Finding::Stuck);
@@ -88,8 +88,8 @@ impl SecondOrder {
             point.x,
             s.floor,
             s.curvature,
-            s.base,
-            s.metric,
+            s.secant,
+            s.preconditioner,
             point.gradient,
             point.free,
             point.lower,
@@ -102,19 +102,19 @@ impl SecondOrder {
                 x,
                 floor,
                 curvature,
-                base,
-                metric,
+                secant,
+                preconditioner,
                 gradient,
                 free,
                 lower,
                 upper,
                 swing,
             ] = inputs;
-            let unit = (curvature + base).sqrt();
+            let unit = (curvature + secant).sqrt();
             k.max(unit * d.abs());
             k.max(unit * (x.abs() + floor));
             // The step can change an entry of the gradient by this much (Cauchy and Schwarz).
-            let excess = (swing * metric).sqrt() - gradient.abs();
+            let excess = (swing * preconditioner).sqrt() - gradient.abs();
             k.max(((1.0 - free) * lower.lt(upper)).select(excess / unit, 0.0));
         })?;
         // The step leaves out the entries that bounds hold. If it may release one, that could go far.
@@ -139,7 +139,7 @@ impl SecondOrder {
         let is_near = (step <= length && is_held && !is_unfinished)
             || problem.point.error <= 1e-15
             || self.wandering >= WANDERING;
-        if prediction.is_damped && problem.point.extent > HORIZON {
+        if prediction.is_damped && problem.point.relative_size > DIVERGENCE_LIMIT {
             // So far out, rounding hides a slope along a flat direction.
             return Ok(Finding::Stuck);
         } else if is_level && prediction.is_damped && problem.point.error > 0.0 {
@@ -176,7 +176,7 @@ impl SecondOrder {
             return Ok(Finding::Optimal);
         }
         let has_escaped = (!prediction.is_semidefinite
-            && follow_negative_curvature(problem, inner, allowance)?)
+            && follow_negative_curvature(problem, minimizer, allowance)?)
             || probe_flat_entries(problem, direction, allowance)?;
         Ok(if has_escaped {
             Finding::Moved
@@ -197,17 +197,17 @@ fn scatter(problem: &mut Problem<'_, '_>, seed: u64, vector: View) {
 /// Conjugate gradients from a random right-hand side meet negative curvature if there is much.
 fn follow_negative_curvature(
     problem: &mut Problem<'_, '_>,
-    inner: &mut Inner,
+    minimizer: &mut Minimizer,
     allowance: f64,
 ) -> Result<bool> {
-    let budget = ALLOWED + 0.1 * inner.work;
-    let newton = inner.newton(problem)?;
+    let budget = ALLOWED + 0.1 * minimizer.work;
+    let newton = minimizer.newton(problem)?;
     let vector = newton.step.direction;
     scatter(problem, 1, vector);
     problem.device.map(
-        operands![vector, problem.scales.metric],
+        operands![vector, problem.scales.preconditioner],
         [vector],
-        |k, [v, metric]| k.store(v * metric.sqrt()),
+        |k, [v, preconditioner]| k.store(v * preconditioner.sqrt()),
     );
     let cg = newton.step.system.iterative(problem)?;
     cg.prepare(
@@ -218,7 +218,7 @@ fn follow_negative_curvature(
             accuracy: 1e-8,
             least: 0.0,
             negligible: 0.0,
-            may_lag: false,
+            may_reuse: false,
             may_damp: false,
             gauss_newton: false,
         },
@@ -238,7 +238,7 @@ fn probe_flat_entries(problem: &mut Problem<'_, '_>, vector: View, allowance: f6
             vector,
             problem.merit.gradient_size,
             problem.scales.curvature,
-            problem.scales.reach,
+            problem.scales.typical,
             problem.point.x,
             problem.lower,
             problem.upper
@@ -246,11 +246,11 @@ fn probe_flat_entries(problem: &mut Problem<'_, '_>, vector: View, allowance: f6
         let [count] = problem.device.reduce(
             inputs,
             [vector],
-            |k, [v, terms, curvature, reach, x, lower, upper]| {
+            |k, [v, terms, curvature, typical, x, lower, upper]| {
                 let is_flat = (terms + curvature).le(0.0);
                 // A product only moves if all its factors leave their bounds.
                 let v = x.le(lower).select(v.abs(), x.ge(upper).select(-v.abs(), v));
-                k.store(is_flat * v * reach);
+                k.store(is_flat * v * typical);
                 k.sum(is_flat);
             },
         )?;
@@ -266,9 +266,9 @@ fn probe_flat_entries(problem: &mut Problem<'_, '_>, vector: View, allowance: f6
 /// Looks both ways along a direction, near and far, for a clearly lower merit.
 fn probe(problem: &mut Problem<'_, '_>, direction: View, allowance: f64) -> Result<bool> {
     let x = problem.point.x;
-    let inputs = operands![direction, x, problem.scales.reach];
-    let [size] = problem.device.reduce(inputs, [], |k, [d, x, reach]| {
-        k.max(d.abs() / x.abs().max(reach))
+    let inputs = operands![direction, x, problem.scales.typical];
+    let [size] = problem.device.reduce(inputs, [], |k, [d, x, typical]| {
+        k.max(d.abs() / x.abs().max(typical))
     })?;
     let bar = problem.point.value - allowance - 10.0 * problem.noise();
     for length in [0.5, 0.1, 0.01, 1e-3, 20.0, 1e3, 1e-4, 1e-5, 1e-6]

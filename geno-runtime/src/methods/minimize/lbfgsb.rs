@@ -14,7 +14,7 @@ use crate::model::Problem;
 
 /// The number of curvature pairs.
 const MEMORY: usize = 10;
-/// A pair is used only where `s'y > CURVATURE * y'y`, in the metric.
+/// A pair is used only where `s'y > CURVATURE * y'y`, in the preconditioner.
 const CURVATURE: f64 = 1e-12;
 
 pub(super) struct LbfgsB {
@@ -25,7 +25,7 @@ pub(super) struct LbfgsB {
     count: usize,
     /// The column that the next pair takes.
     next: usize,
-    /// The free set divided by the metric.
+    /// The free set divided by the preconditioner.
     weights: View,
     /// The gradient's smooth part and its derivative by `|x|`, at the point.
     smooth: View,
@@ -100,26 +100,26 @@ impl LbfgsB {
     }
 
     fn find_direction(&mut self, problem: &mut Problem<'_, '_>) -> Result<()> {
-        let (device, point, metric, count) = (
+        let (device, point, preconditioner, count) = (
             &mut *problem.device,
             problem.point,
-            problem.scales.metric,
+            problem.scales.preconditioner,
             self.count,
         );
         let outputs = [self.changes.column(0), self.weights];
         device.map(
-            operands![point.gradient, point.free, metric],
+            operands![point.gradient, point.free, preconditioner],
             outputs,
-            |k, [gradient, free, metric]| {
+            |k, [gradient, free, preconditioner]| {
                 k.store(free * gradient);
-                k.store(free / metric);
+                k.store(free / preconditioner);
             },
         );
         if count == 0 {
             device.map(
-                operands![point.gradient, metric],
+                operands![point.gradient, preconditioner],
                 [self.direction],
-                |k, [g, metric]| k.store(-g / metric),
+                |k, [g, preconditioner]| k.store(-g / preconditioner),
             );
             return Ok(());
         }
@@ -150,20 +150,20 @@ impl LbfgsB {
             self.scratch,
             point.gradient,
             point.free,
-            metric
+            preconditioner
         ];
         device.map(
             inputs,
             [self.direction],
-            |k, [steps, changes, gradient, free, metric]| {
-                k.store(-free.select(steps + changes / metric, gradient / metric));
+            |k, [steps, changes, gradient, free, preconditioner]| {
+                k.store(-free.select(steps + changes / preconditioner, gradient / preconditioner));
             },
         );
         Ok(())
     }
 
-    /// Algorithm 3, on coefficients: `H g = S a + [g Y] b / metric`. Returns `a`, then `b`.
-    /// The tables hold `S'[g Y]` and `Y'[g Y] / metric`.
+    /// Algorithm 3, on coefficients: `H g = S a + [g Y] b / preconditioner`. Returns `a`, then `b`.
+    /// The tables hold `S'[g Y]` and `Y'[g Y] / preconditioner`.
     fn two_loops(&self, with_steps: &[f64], with_changes: &[f64]) -> [f64; 2 * MEMORY + 1] {
         let count = self.count;
         let sy = |i: usize, j: usize| with_steps[i + (j + 1) * count];

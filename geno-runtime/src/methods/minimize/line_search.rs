@@ -217,16 +217,16 @@ fn attempt(
         point.lower,
         point.upper,
         point.gradient,
-        problem.scales.reach
+        problem.scales.typical
     ];
     let [predicted, growth] = problem.device.reduce(
         inputs,
         [trial],
-        |k, [x, d, length, lower, upper, gradient, reach]| {
+        |k, [x, d, length, lower, upper, gradient, typical]| {
             let trial = (x + length * d).clamp(lower, upper);
             k.store(trial);
             k.sum(gradient * (trial - x));
-            k.max((trial - x).abs() / (x.abs() + reach));
+            k.max((trial - x).abs() / (x.abs() + typical));
         },
     )?;
     if predicted >= 0.0 || !predicted.is_finite() || growth > LONGEST {

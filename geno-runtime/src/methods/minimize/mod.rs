@@ -15,8 +15,8 @@ use coordinate::CoordinateDescent;
 use lbfgsb::LbfgsB;
 use newton::Newton;
 
-/// The multiple of the unknowns' reach at which they first count as diverging.
-pub(crate) const HORIZON: f64 = 1e10;
+/// The multiple of the unknowns' typical size at which they first count as diverging.
+pub(crate) const DIVERGENCE_LIMIT: f64 = 1e10;
 /// About how many Newton steps finish a minimisation.
 const NEWTON_STEPS: f64 = 6.0;
 /// Work this small is not worth saving.
@@ -29,7 +29,7 @@ const SMALL: usize = 500;
 pub(crate) enum End {
     Converged,
     Stalled,
-    /// The point is beyond the horizon.
+    /// The point is beyond the divergence limit.
     Diverged,
     /// The iterations have reached [`Inner::pause`].
     Paused,
@@ -37,7 +37,7 @@ pub(crate) enum End {
     Stopped,
 }
 
-pub(crate) struct Inner {
+pub(crate) struct Minimizer {
     /// The method at work: L-BFGS-B, Newton or coordinate descent.
     pub method: Method,
     lbfgsb: Option<LbfgsB>,
@@ -45,9 +45,9 @@ pub(crate) struct Inner {
     coordinates: CoordinateDescent,
     /// Whether the method may change.
     is_automatic: bool,
-    /// Whether the metric is the same at every point.
-    has_fixed_metric: bool,
-    pub horizon: f64,
+    /// Whether the preconditioner is the same at every point.
+    has_fixed_preconditioner: bool,
+    pub divergence_limit: f64,
     /// The steps after which one minimisation returns unfinished.
     pub pause: usize,
     /// The error of the outer loop, which minimising alone does not remove.
@@ -59,12 +59,12 @@ pub(crate) struct Inner {
     pub work: f64,
 }
 
-impl Inner {
+impl Minimizer {
     pub fn new(problem: &mut Problem<'_, '_>) -> Result<Self> {
         let (requested, formulation) = (problem.monitor.requested, problem.merit.formulation);
 
         let (is_automatic, has_terms) = (requested == Method::Auto, !formulation.terms.is_empty());
-        let mut inner = Self {
+        let mut minimizer = Self {
             method: if is_automatic {
                 Method::LbfgsB
             } else {
@@ -78,8 +78,8 @@ impl Inner {
                 problem.device.threads
             }),
             is_automatic,
-            has_fixed_metric: !has_terms && problem.smooth_degree() <= Degree::Quadratic,
-            horizon: HORIZON,
+            has_fixed_preconditioner: !has_terms && problem.smooth_degree() <= Degree::Quadratic,
+            divergence_limit: DIVERGENCE_LIMIT,
             pause: usize::MAX,
             outer_error: f64::from(has_terms),
             iterations: 0,
@@ -95,10 +95,10 @@ impl Inner {
         let rank = problem.hessian_rows();
         if is_automatic && problem.len() > SMALL && !has_terms && coordinate::is_promising(problem)?
         {
-            inner.method = Method::CoordinateDescent;
+            minimizer.method = Method::CoordinateDescent;
         } else if problem.len() <= SMALL || (rank < problem.len() && !formulation.hessian.opaque) {
             // Even an easy problem takes L-BFGS-B some dozens of iterations, and more in rounds.
-            inner.consider_newton(
+            minimizer.consider_newton(
                 problem,
                 if has_terms || rank < problem.len() {
                     100.0
@@ -109,10 +109,10 @@ impl Inner {
         }
         // After a limit has ended another method, this one takes no step.
         if problem.monitor.iterations == 0 || problem.monitor.stop().is_none() {
-            problem.monitor.method = inner.method;
+            problem.monitor.method = minimizer.method;
         }
         problem.scales.cancels |= !problem.evaluator.is_exact(formulation.objective);
-        Ok(inner)
+        Ok(minimizer)
     }
 
     /// Drops what has been learnt of the curvature.
@@ -191,7 +191,7 @@ impl Inner {
             } else {
                 idle += 1;
             }
-            if problem.point.extent > self.horizon || value < -1e200 {
+            if problem.point.relative_size > self.divergence_limit || value < -1e200 {
                 return Ok(End::Diverged);
             } else if error > target {
                 self.review(problem, best_error)?;
@@ -276,11 +276,11 @@ impl Inner {
             .iter()
             .any(|unknown| unknown.singular_at_zero);
         let is_needed = match &self.newton {
-            Some(newton) if self.method == Method::Newton => !newton.step.system.lag.lasts(),
+            Some(newton) if self.method == Method::Newton => !newton.step.system.reuse.lasts(),
             _ => is_due || self.method == Method::Newton,
         };
-        if !self.has_fixed_metric && (is_needed || is_singular) {
-            problem.update_metric()?;
+        if !self.has_fixed_preconditioner && (is_needed || is_singular) {
+            problem.update_preconditioner()?;
         }
         if count >= self.next_review {
             // Progress so far, carried on to the tolerance, but not far beyond what has been seen.

@@ -1,6 +1,6 @@
 //! Projected semismooth Newton steps.
 //!
-//! The damping is relative to the metric, and plays the part of a trust region.
+//! The damping is relative to the preconditioner, and plays the part of a trust region.
 
 use geno_ir::{Degree, Term};
 
@@ -13,20 +13,20 @@ use crate::model::Problem;
 pub(crate) struct Newton {
     pub step: NewtonStep,
     /// Whether the value is falling as fast as Gauss–Newton steps make it near a zero residual.
-    is_plunging: bool,
+    uses_gauss_newton: bool,
     /// Whether the Hessian changes gradually, so that an old one can be corrected and used again.
-    may_lag: bool,
+    may_reuse: bool,
     /// Whether flat faces are reined in. A linear objective has only such, and must cross them.
     may_damp: bool,
 }
 
 impl Newton {
     pub fn new(problem: &mut Problem<'_, '_>) -> Result<Self> {
-        let is_wary = !problem.is_convex && problem.merit.inputs.is_empty();
+        let is_trust_region = !problem.is_convex && problem.merit.inputs.is_empty();
         Ok(Self {
-            step: NewtonStep::new(problem, if is_wary { 1e-3 } else { 1e-10 })?,
-            is_plunging: is_wary,
-            may_lag: bends_gradually(problem),
+            step: NewtonStep::new(problem, if is_trust_region { 1e-3 } else { 1e-10 })?,
+            uses_gauss_newton: is_trust_region,
+            may_reuse: has_continuous_hessian(problem),
             may_damp: problem.smooth_degree() > Degree::Affine,
         })
     }
@@ -46,19 +46,20 @@ impl Newton {
         Ok(step)
     }
 
-    /// The curvature along the direction, in the metric.
+    /// The curvature along the direction, in the preconditioner.
     fn curvature(&self, problem: &mut Problem<'_, '_>) -> Result<f64> {
         let inputs = operands![
             self.step.direction,
             problem.point.gradient,
-            problem.scales.metric
+            problem.scales.preconditioner
         ];
-        let [slope, length] = problem
-            .device
-            .reduce(inputs, [], |k, [d, gradient, metric]| {
-                k.sum(d * gradient);
-                k.sum(d * d * metric);
-            })?;
+        let [slope, length] =
+            problem
+                .device
+                .reduce(inputs, [], |k, [d, gradient, preconditioner]| {
+                    k.sum(d * gradient);
+                    k.sum(d * d * preconditioner);
+                })?;
         Ok((-slope / length).max(self.step.damping))
     }
 
@@ -69,9 +70,9 @@ impl Newton {
             self.step.solve(
                 problem,
                 Effort {
-                    may_lag: self.may_lag,
+                    may_reuse: self.may_reuse,
                     may_damp: self.may_damp,
-                    gauss_newton: self.is_plunging,
+                    gauss_newton: self.uses_gauss_newton,
                     ..Effort::for_step(problem)
                 },
             )?;
@@ -80,7 +81,7 @@ impl Newton {
                 self.step.system.remember(problem)?,
             );
             // With a matrix that is kept, another step costs no more than another trial.
-            let rule = if self.step.system.lag.lasts() || self.step.system.lag.is_on {
+            let rule = if self.step.system.reuse.lasts() || self.step.system.reuse.is_on {
                 Rule::Shorten
             } else if problem.merit.formulation.is_piecewise {
                 Rule::Exact
@@ -100,8 +101,8 @@ impl Newton {
                 };
                 return Ok(Some(step));
             }
-            self.step.system.lag.end();
-            if !self.step.system.lag.is_on {
+            self.step.system.reuse.end();
+            if !self.step.system.reuse.is_on {
                 self.step.damping = (1e3 * curvature).clamp(1e-6, 1e12);
             }
         }
@@ -118,7 +119,7 @@ impl Newton {
             let prediction = self.step.solve(
                 problem,
                 Effort {
-                    gauss_newton: self.is_plunging,
+                    gauss_newton: self.uses_gauss_newton,
                     ..Effort::for_step(problem)
                 },
             )?;
@@ -145,7 +146,7 @@ impl Newton {
                 if step.length < 1.0 {
                     self.step.damping = self.step.damping.max(0.3 * curvature / step.length);
                 }
-                self.is_plunging = (0.0..0.8 * before).contains(&step.value);
+                self.uses_gauss_newton = (0.0..0.8 * before).contains(&step.value);
                 return Ok(Some(step));
             }
             self.step.damping = (self.step.damping * f64::from(1 << attempt)).max(0.5 * curvature);
@@ -162,13 +163,13 @@ impl Newton {
         problem: &mut Problem<'_, '_>,
         effort: Effort,
     ) -> Result<crate::linalg::Prediction> {
-        self.is_plunging = false;
+        self.uses_gauss_newton = false;
         self.step.solve_undamped(problem, effort)
     }
 }
 
 /// Whether the merit's Hessian changes from point to point, but not by jumps of a stiff penalty.
-fn bends_gradually(problem: &Problem<'_, '_>) -> bool {
+fn has_continuous_hessian(problem: &Problem<'_, '_>) -> bool {
     let is_equality = |term: &Term| {
         term.constraint
             .is_some_and(|[_, lower, upper]| lower == upper)

@@ -41,7 +41,7 @@ impl Screen {
 
     /// The unknowns that the next step must evaluate.
     pub fn wanted(&mut self, problem: &mut Problem<'_, '_>) -> Result<Wanted> {
-        let (point, metric) = (problem.point, problem.scales.metric);
+        let (point, preconditioner) = (problem.point, problem.scales.preconditioner);
 
         (self.age, self.first_error) = match problem.partial.is_some() {
             true => (self.age + 1, self.first_error),
@@ -52,14 +52,16 @@ impl Screen {
         if is_due || point.free_count as f64 > SHARE * problem.len() as f64 {
             return Ok(Wanted::All);
         }
-        let inputs = operands![point.gradient, metric, point.free];
-        let [slopes] = problem.device.reduce(inputs, [], |k, [g, metric, free]| {
-            k.sum(free * g * g / metric)
-        })?;
+        let inputs = operands![point.gradient, preconditioner, point.free];
+        let [slopes] = problem
+            .device
+            .reduce(inputs, [], |k, [g, preconditioner, free]| {
+                k.sum(free * g * g / preconditioner)
+            })?;
         let bar = MARGIN * MARGIN * slopes / point.free_count as f64;
         let inputs = operands![
             point.gradient,
-            metric,
+            preconditioner,
             point.x,
             point.lower,
             point.upper,
@@ -68,9 +70,9 @@ impl Screen {
         let [count] = problem.device.reduce(
             inputs,
             [self.wanted],
-            |k, [g, metric, x, lower, upper, bar]| {
+            |k, [g, preconditioner, x, lower, upper, bar]| {
                 let is_held = g.gt(0.0).select(x.le(lower), x.ge(upper));
-                let is_wanted = 1.0 - is_held * (g * g).gt(bar * metric);
+                let is_wanted = 1.0 - is_held * (g * g).gt(bar * preconditioner);
                 k.store(is_wanted);
                 k.sum(is_wanted);
             },

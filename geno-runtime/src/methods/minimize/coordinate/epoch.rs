@@ -23,10 +23,10 @@ pub(super) struct Coordinate {
     pub lower: f64,
     pub upper: f64,
     /// Gives the scale where the curvature is not positive.
-    pub metric: f64,
-    /// The size of the terms of the gradient is `terms + bend * |x|`.
+    pub preconditioner: f64,
+    /// The size of the terms of the gradient is `terms + curvature * |x|`.
     pub terms: f64,
-    pub bend: f64,
+    pub curvature: f64,
 }
 
 /// The unknowns that one thread has changed in this epoch, in order.
@@ -160,9 +160,9 @@ impl<'d> Descent<'d> {
             kink,
             lower,
             upper,
-            metric,
+            preconditioner,
             terms,
-            bend,
+            curvature: curvature_size,
         } = self.coordinates[unknown];
         let image = worker.image.get_or_insert_with(|| self.reader.zero());
         let x = f64::from_bits(self.values[unknown].load(Relaxed));
@@ -180,14 +180,14 @@ impl<'d> Descent<'d> {
             *curvature = self.reader.diagonal(unknown);
         }
         // Where the model has no minimum, the unknown goes ten times as far out as it started.
-        let (centre, damped) = match *curvature > 0.0 {
+        let (origin, damped) = match *curvature > 0.0 {
             true => (x, *curvature),
             false => (
                 start,
-                slope.abs() / (10.0 * (start.abs() + slope.abs() / metric)),
+                slope.abs() / (10.0 * (start.abs() + slope.abs() / preconditioner)),
             ),
         };
-        let vertex = centre - slope / damped;
+        let vertex = origin - slope / damped;
         let value = match vertex.signum() * (vertex.abs() - kink / damped).max(0.0) + 0.0 {
             // With no slope either, only a kink can move it.
             value if value.is_nan() => {
@@ -204,7 +204,7 @@ impl<'d> Descent<'d> {
         if change != 0.0 && value.is_finite() {
             worker.error = worker
                 .error
-                .max(damped * change.abs() / (terms + bend * value.abs()));
+                .max(damped * change.abs() / (terms + curvature_size * value.abs()));
             worker.decrease -=
                 change * (slope + 0.5 * *curvature * change) + kink * (value.abs() - x.abs());
             self.reader.set(unknown, value - start, image);

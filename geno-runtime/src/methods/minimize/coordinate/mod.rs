@@ -183,7 +183,7 @@ fn coordinates(problem: &mut Problem<'_, '_>) -> Result<Vec<Coordinate>> {
         problem.merit.gradient,
         problem.lower,
         problem.upper,
-        scales.metric,
+        scales.preconditioner,
         scales.gradient,
         scales.curvature,
     ];
@@ -192,7 +192,7 @@ fn coordinates(problem: &mut Problem<'_, '_>) -> Result<Vec<Coordinate>> {
         .map(|&view| problem.device.download(view))
         .collect::<Result<Vec<_>>>()?;
     let coordinate = |k: usize| {
-        let [x, slope, lower, upper, metric, terms, bend] =
+        let [x, slope, lower, upper, preconditioner, terms, curvature] =
             std::array::from_fn(|column| columns[column][k]);
         Coordinate {
             x,
@@ -200,9 +200,9 @@ fn coordinates(problem: &mut Problem<'_, '_>) -> Result<Vec<Coordinate>> {
             kink: kinks[k],
             lower,
             upper,
-            metric,
+            preconditioner,
             terms,
-            bend,
+            curvature,
         }
     };
     Ok((0..len).map(coordinate).collect())

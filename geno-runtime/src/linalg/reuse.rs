@@ -10,7 +10,7 @@ const NOTICEABLE: f64 = 5e5;
 const MOST_FAILURES: usize = 2;
 
 #[derive(Default)]
-pub(crate) struct Lag {
+pub(crate) struct Reuse {
     /// How many more steps the matrix may serve.
     lifetime: usize,
     /// Whether the current step has an old matrix.
@@ -20,7 +20,7 @@ pub(crate) struct Lag {
     failures: usize,
 }
 
-impl Lag {
+impl Reuse {
     /// Decides how long to keep a matrix that costs `forming`, where a step without that costs
     /// `step`: until the steps have cost about as much as a new one.
     pub(super) fn grant(&mut self, forming: f64, step: f64, error: f64) {

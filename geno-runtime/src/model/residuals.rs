@@ -16,7 +16,7 @@ const ROUNDING: f64 = 1e-14;
 
 /// How far a point with its multipliers is from optimal.
 #[derive(Clone, Debug)]
-pub(crate) struct Measure {
+pub(crate) struct Residuals {
     /// What is minimised, less its constant.
     pub objective: f64,
     /// The largest violation, in the constraints' own units.
@@ -46,7 +46,7 @@ pub(super) fn worst(values: impl IntoIterator<Item = f64>) -> f64 {
     })
 }
 
-impl Measure {
+impl Residuals {
     pub fn is_feasible(&self, tolerance: f64) -> bool {
         self.worst_infeasibility() <= tolerance
     }
@@ -81,7 +81,7 @@ pub(super) fn complementarity<'k>(a: Value<'k>, b: Value<'k>) -> Value<'k> {
 
 impl Problem<'_, '_> {
     /// Measures the point, with the terms' updates as multipliers, under fresh scales.
-    pub fn measure(&mut self) -> Result<Measure> {
+    pub fn measure(&mut self) -> Result<Residuals> {
         self.complete()?;
         self.rescale()?;
         self.accept(self.point.value)?;
@@ -91,7 +91,7 @@ impl Problem<'_, '_> {
     /// Measures the first evaluation, which gave `value`, before any calibration. Every scale but
     /// the gradient's terms is still zero. Scales only ever loosen the test, so this is the
     /// strictest form of it, and it takes a fraction of the work and memory.
-    pub fn measure_strictly(&mut self, value: f64) -> Result<Measure> {
+    pub fn measure_strictly(&mut self, value: f64) -> Result<Residuals> {
         self.compute(Quantity::Terms)?;
         self.scales.gradient = self.merit.gradient_size;
         self.inspect(value)?;
@@ -99,10 +99,10 @@ impl Problem<'_, '_> {
     }
 
     /// The same, for a point whose scales are fresh already.
-    pub fn measure_as_scaled(&mut self) -> Result<Measure> {
+    pub fn measure_as_scaled(&mut self) -> Result<Residuals> {
         self.compute(Quantity::Totals)?;
         let [objective, constant, gap, violation] = self.device.slots()?;
-        let mut measure = Measure {
+        let mut measure = Residuals {
             objective,
             violation,
             stationarity: self.point.error,
@@ -179,13 +179,13 @@ impl Problem<'_, '_> {
             upper,
             values.update,
             norms,
-            self.scales.energy,
+            self.scales.sensitivity,
             strictest
         ];
         self.device.reduce(
             inputs,
             [],
-            |k, [value, lower, upper, y, norms, energy, strictest]| {
+            |k, [value, lower, upper, y, norms, sensitivity, strictest]| {
                 let nearest = value.clamp(lower, upper);
                 let limit = y.gt(0.0).select(upper, y.lt(0.0).select(lower, nearest));
                 let size = norms.sqrt() + limit.abs();
@@ -193,7 +193,7 @@ impl Problem<'_, '_> {
                 k.max((value - nearest).abs() / (size + TINY));
                 k.max((value - nearest).abs() / unit);
                 k.max(complementarity(
-                    y.abs() * size / (energy + TINY),
+                    y.abs() * size / (sensitivity + TINY),
                     (value - limit).abs() / unit,
                 ));
             },
