@@ -12,7 +12,7 @@ use problem::Problem;
 const USAGE: &str = "\
 cargo bench --bench maros -- [OPTIONS] [PARTS OF NAMES]
 
-  --method NAME     auto, lbfgsb, newton, admm or cd [auto]
+  --method NAME     auto, lbfgsb, newton, interior, admm or cd [auto]
   --tolerance T     [1e-8]
   --time-limit S    seconds per problem [10]
   --max-size N      only problems with at most N variables and constraints

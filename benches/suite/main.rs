@@ -23,7 +23,7 @@ cargo bench --bench suite -- [OPTIONS] [INSTANCES]
 Solves the instances whose names start with the given words, or all twelve.
 
   --tolerance T     [1e-6]
-  --method NAME     auto, lbfgsb, newton, admm or cd [auto]
+  --method NAME     auto, lbfgsb, newton, interior, admm or cd [auto]
   --cuda N          solve on this GPU; needs `--features cuda`
   --threads N       [all cores]
   --time-limit S    seconds per solve [40]

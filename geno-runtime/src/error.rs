@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::Report;
+use crate::{Method, Report};
 
 /// Why a solver could not be made, or a solve gave no optimum.
 ///
@@ -20,6 +20,13 @@ enum Cause {
 impl Error {
     pub(crate) fn new(message: impl Into<String>) -> Self {
         Self(Box::new(Cause::Message(message.into())))
+    }
+
+    /// A method that the caller has asked for cannot solve the model.
+    pub(crate) fn misfit(method: Method, reason: &str) -> Self {
+        Self::new(format!(
+            "`Method::{method:?}` does not fit this model: {reason}"
+        ))
     }
 
     pub(crate) fn not_optimal(report: Report) -> Self {

@@ -20,6 +20,7 @@ mod ranks;
 mod report;
 mod session;
 mod solve;
+mod strategy;
 
 #[cfg(feature = "nalgebra")]
 pub use data::ToNalgebra;
@@ -33,4 +34,4 @@ pub use outcome::Outcome;
 #[cfg(feature = "mpi")]
 pub use ranks::traffic;
 pub use ranks::{CommunicatorArg, Ranks};
-pub use report::{Progress, Report, Status};
+pub use report::{Progress, Report, Stage, Status};

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::{Method, Options, Progress, Ranks, Status};
+use crate::{Method, Options, Progress, Ranks, Stage, Status};
 
 /// After the first rows, the table gets one row in this time.
 const ROW_INTERVAL: Duration = Duration::from_millis(250);
@@ -18,11 +18,11 @@ pub(crate) struct Monitor<'o> {
     pub time_limit: Option<Duration>,
     pub iterations: usize,
     pub evaluations: usize,
-    /// The method and the iteration limit: the caller's, or those for a part of the solve.
-    pub requested: Method,
-    pub last_iteration: usize,
-    /// The method that is at work.
-    pub method: Method,
+    /// The iteration at which the stage that is running must stop.
+    last_iteration: usize,
+    /// The methods that have taken steps, and the time at which the last step ended.
+    stages: Vec<Stage>,
+    last_step: Duration,
     /// -1 if the model maximises, else 1.
     sign: f64,
     started: Instant,
@@ -43,13 +43,9 @@ impl<'o> Monitor<'o> {
             time_limit: Duration::try_from_secs_f64(0.0 - negated).ok(),
             iterations: 0,
             evaluations: 0,
-            requested: options.method,
             last_iteration: options.max_iterations,
-            method: if options.method == Method::Auto {
-                Method::LbfgsB
-            } else {
-                options.method
-            },
+            stages: Vec::new(),
+            last_step: Duration::ZERO,
             sign: if maximize { -1.0 } else { 1.0 },
             started: Instant::now(),
             printed: Duration::ZERO,
@@ -61,14 +57,67 @@ impl<'o> Monitor<'o> {
         self.started.elapsed()
     }
 
+    /// Allows only so many more iterations, within the caller's limit. Returns the limit that this
+    /// replaces, for [`lift_budget`](Self::lift_budget).
+    pub fn set_budget(&mut self, iterations: usize) -> usize {
+        let limit = self
+            .last_iteration
+            .min(self.iterations.saturating_add(iterations));
+        std::mem::replace(&mut self.last_iteration, limit)
+    }
+
+    pub fn lift_budget(&mut self, earlier_limit: usize) {
+        self.last_iteration = earlier_limit;
+    }
+
+    /// Says which method takes the next steps. One that has taken none leaves no stage behind.
+    pub fn begin(&mut self, method: Method) {
+        self.stages.pop_if(|stage| stage.iterations == 0);
+        if self
+            .stages
+            .last()
+            .is_none_or(|stage| stage.method != method)
+        {
+            self.stages.push(Stage {
+                method,
+                iterations: 0,
+                elapsed: Duration::ZERO,
+            });
+        }
+    }
+
+    /// The method that took the last step, or else the one that was about to.
+    pub fn method(&self) -> Method {
+        let working = self.stages.iter().rfind(|stage| stage.iterations > 0);
+        match (working.or(self.stages.last()), self.options.method) {
+            (Some(stage), _) => stage.method,
+            (None, Method::Auto) => Method::LbfgsB,
+            (None, method) => method,
+        }
+    }
+
+    /// The stages of a solve that has taken this long.
+    pub fn stages(&self, elapsed: Duration) -> Vec<Stage> {
+        let mut stages = self.stages.clone();
+        stages.pop_if(|stage| stage.iterations == 0 && self.iterations > 0);
+        if let Some(last) = stages.last_mut() {
+            last.elapsed += elapsed.saturating_sub(self.last_step);
+        }
+        stages
+    }
+
     /// Counts an iteration. The objective and violation matter only if the solve is observed.
     pub fn record(&mut self, [objective, violation]: [f64; 2], stationarity: f64) {
+        let elapsed = self.elapsed();
         self.iterations += 1;
+        if let Some(stage) = self.stages.last_mut() {
+            stage.iterations += 1;
+            stage.elapsed += elapsed - std::mem::replace(&mut self.last_step, elapsed);
+        }
         if !self.is_observed {
             return;
         }
-        let (iteration, objective, elapsed) =
-            (self.iterations, self.sign * objective, self.elapsed());
+        let (iteration, objective) = (self.iterations, self.sign * objective);
         let progress = Progress {
             iteration,
             objective,
@@ -97,7 +146,7 @@ impl<'o> Monitor<'o> {
         if iteration == 1 {
             eprintln!("iteration          objective  violation  stationarity   seconds  method");
         }
-        let (seconds, method) = (elapsed.as_secs_f64(), self.method);
+        let (seconds, method) = (elapsed.as_secs_f64(), self.method());
         eprintln!(
             "{iteration:9} {objective:18.9e} {violation:10.1e} {stationarity:13.1e} {seconds:9.3}  {method}"
         );

@@ -27,6 +27,9 @@ pub enum Method {
     /// Asynchronous coordinate descent, for a quadratic with ℓ1 terms, bounds and at most a few
     /// linear constraints. It runs only on the CPU, and repeats its bits only on one thread.
     CoordinateDescent,
+    /// A primal-dual interior method, for convex quadratic programs, piecewise linear terms included.
+    /// It factors a sparse matrix in every step, and runs only on the CPU.
+    Interior,
 }
 
 impl fmt::Display for Method {
@@ -37,6 +40,7 @@ impl fmt::Display for Method {
             Self::Newton => "Newton",
             Self::Admm => "ADMM",
             Self::CoordinateDescent => "coordinate descent",
+            Self::Interior => "interior method",
         })
     }
 }

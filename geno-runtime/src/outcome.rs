@@ -4,7 +4,7 @@ use geno_ir::Model;
 
 use crate::monitor::Monitor;
 use crate::primal::Finish;
-use crate::{Array, Report, Status};
+use crate::{Array, Method, Report, Status};
 
 /// The objective, the report and the multipliers of a solution.
 #[derive(Clone)]
@@ -113,16 +113,21 @@ pub(crate) fn report(
         }
         Status::Interrupted => format!("interrupted by `on_iteration`: {state}"),
     };
-    let (method, iterations, evaluations) =
-        (monitor.method, monitor.iterations, monitor.evaluations);
+    let (iterations, evaluations, elapsed) =
+        (monitor.iterations, monitor.evaluations, monitor.elapsed());
+    let method = match options.method {
+        Method::Auto => monitor.method(),
+        method => method,
+    };
     Report {
         status,
         method,
+        stages: monitor.stages(elapsed),
         iterations,
         evaluations,
         violation,
         stationarity,
-        elapsed: monitor.elapsed(),
+        elapsed,
         verdict,
     }
 }

@@ -3,12 +3,12 @@
 use faer::{Mat, MatRef};
 use geno_ir::{Program, Shape};
 
+use crate::Status;
 use crate::device::{Source, operands};
 use crate::error::Result;
 use crate::evaluator::Evaluator;
-use crate::methods::{self, Ending};
-use crate::model::{Context, Limits, Prepared, Problem};
-use crate::{Method, Status};
+use crate::methods::{self, Ending, Policy};
+use crate::model::{Form, Limits, Model, Problem};
 
 /// A point with its multipliers, by term.
 pub(crate) struct Candidate {
@@ -77,11 +77,7 @@ impl From<Finish> for Candidate {
 }
 
 pub(crate) struct Primal<'s> {
-    pub program: &'static Program,
-    pub prepared: &'s mut Prepared,
-    pub limits: &'s Limits,
     pub start: &'s Start,
-    pub is_convex: bool,
     /// The last point that another method has offered and the test refused.
     pub fallback: Option<Candidate>,
 }
@@ -90,25 +86,27 @@ impl Primal<'_> {
     /// Runs `work` on the problem, and frees the memory that it has taken.
     fn with_problem<T>(
         &mut self,
-        context: Context<'_, '_>,
+        model: &mut Model<'_, '_>,
         work: impl FnOnce(&mut Problem<'_, '_>, &Start) -> Result<T>,
     ) -> Result<T> {
-        let mark = context.device.mark();
-        let mut problem = Problem::new(context, self.prepared, self.limits.bounds.ends())?;
-        problem.is_convex = self.is_convex;
-        let result = work(&mut problem, self.start);
-        problem.device.release_since(mark);
-        result
+        model.scoped(|model| {
+            let limits = model.limits;
+            work(
+                &mut Problem::new(model, Form::Primal, limits.bounds.ends())?,
+                self.start,
+            )
+        })
     }
 
     /// Runs the augmented Lagrangian from a candidate, or else from the start.
     pub fn solve(
         &mut self,
-        mut context: Context<'_, '_>,
+        model: &mut Model<'_, '_>,
         from: Option<&Candidate>,
+        policy: Policy,
     ) -> Result<Finish> {
-        let (program, limits) = (self.program, self.limits);
-        let (finish, has_collapsed) = self.with_problem(context.reborrow(), |problem, start| {
+        let (program, limits) = (model.program, model.limits);
+        let (finish, has_collapsed) = self.with_problem(model, |problem, start| {
             if !from.map_or(Ok(false), |found| {
                 problem.adopt(&found.x, &found.multipliers)
             })? {
@@ -116,7 +114,7 @@ impl Primal<'_> {
                 problem.begin(&program.model, &start.variables, limits.bounds.ends())?;
             }
             let was_away = problem.device.largest(problem.point.x)? > 0.0;
-            let finish = descend(problem, program, limits)?;
+            let finish = descend(problem, program, limits, policy)?;
             Ok((finish, was_away && problem.scales.is_zero))
         })?;
         if !(has_collapsed && finish.status == Status::Optimal) {
@@ -124,11 +122,11 @@ impl Primal<'_> {
         }
         // The test has let the point pass for zero, but only a huge start may have made it seem so.
         // From zero itself, all sizes come from the model.
-        self.with_problem(context, |problem, _| {
+        self.with_problem(model, |problem, _| {
             if !problem.adopt(&vec![0.0; problem.len()], &[])? {
                 return Ok(finish);
             }
-            let again = descend(problem, program, limits)?;
+            let again = descend(problem, program, limits, policy)?;
             let is_no_better =
                 again.objective >= finish.objective && again.violation >= finish.violation;
             Ok(if !again.is_verdict() && is_no_better {
@@ -142,39 +140,26 @@ impl Primal<'_> {
     /// As [`solve`](Self::solve), but by this method and with at most so many iterations.
     pub fn solve_within(
         &mut self,
-        mut context: Context<'_, '_>,
+        model: &mut Model<'_, '_>,
         from: Option<&Candidate>,
-        method: Method,
+        policy: Policy,
         iterations: usize,
     ) -> Result<Finish> {
-        let monitor = &mut *context.monitor;
-        let before = (monitor.requested, monitor.last_iteration);
-        (monitor.requested, monitor.last_iteration) =
-            (method, before.1.min(monitor.iterations + iterations));
-        let finish = self.solve(context.reborrow(), from);
-        (context.monitor.requested, context.monitor.last_iteration) = before;
+        let limit = model.monitor.set_budget(iterations);
+        let finish = self.solve(model, from, policy);
+        model.monitor.lift_budget(limit);
         finish
-    }
-
-    /// A few Newton steps, which finish a point whose active set is about right.
-    pub fn polish(
-        &mut self,
-        context: Context<'_, '_>,
-        from: Option<&Candidate>,
-        steps: usize,
-    ) -> Result<Finish> {
-        self.solve_within(context, from, Method::Newton, steps)
     }
 
     /// The finish at a candidate from a second-order method, if it passes the first-order test.
     pub fn verify(
         &mut self,
-        context: Context<'_, '_>,
+        model: &mut Model<'_, '_>,
         candidate: Source<'_>,
         multipliers: &[Vec<f64>],
     ) -> Result<Option<Finish>> {
-        let (program, limits) = (self.program, self.limits);
-        self.with_problem(context, |problem, _| {
+        let (program, limits) = (model.program, model.limits);
+        self.with_problem(model, |problem, _| {
             problem.set_multipliers(multipliers);
             let value = problem.evaluate_near(candidate)?;
             if !value.is_finite() {
@@ -230,8 +215,8 @@ impl Primal<'_> {
     }
 
     /// The starts that were given, zero elsewhere, moved within the bounds.
-    pub fn plain_start(&self) -> Vec<f64> {
-        let (layout, bounds) = (&self.prepared.merit.layout, &self.limits.bounds);
+    pub fn plain_start(&self, model: &Model<'_, '_>) -> Vec<f64> {
+        let (layout, bounds) = (&model.primal().layout, &model.limits.bounds);
         let mut x = vec![0.0; layout.len];
         for (block, start) in self.start.variables.iter().enumerate() {
             start
@@ -253,9 +238,9 @@ impl Primal<'_> {
     }
 
     /// The finish if some limits cross.
-    pub fn crossed(&self, evaluator: &Evaluator) -> Option<Finish> {
-        let (conflict, violation) = self.limits.conflict()?;
-        let (start, layout) = (self.plain_start(), &self.prepared.merit.layout);
+    pub fn crossed(&self, model: &Model<'_, '_>) -> Option<Finish> {
+        let (conflict, violation) = model.limits.conflict()?;
+        let (start, layout) = (self.plain_start(model), &model.primal().layout);
         let variable = |block: usize| {
             let Shape { rows, cols } = layout.blocks[block].1;
             MatRef::from_column_major_slice(&start[layout.range(block)], rows, cols).to_owned()
@@ -270,7 +255,7 @@ impl Primal<'_> {
             has_diverged: false,
             multipliers: Vec::new(),
             lifted: Vec::new(),
-            duals: zero_duals(self.program, evaluator),
+            duals: zero_duals(model.program, model.evaluator),
             conflict,
         })
     }
@@ -286,9 +271,14 @@ fn zero_duals(program: &Program, evaluator: &Evaluator) -> Vec<Vec<f64>> {
         .collect()
 }
 
-fn descend(problem: &mut Problem<'_, '_>, program: &Program, limits: &Limits) -> Result<Finish> {
+fn descend(
+    problem: &mut Problem<'_, '_>,
+    program: &Program,
+    limits: &Limits,
+    policy: Policy,
+) -> Result<Finish> {
     problem.calibrate()?;
-    let ending = methods::solve(problem)?;
+    let ending = methods::solve(problem, policy)?;
     finish(problem, program, limits, ending)
 }
 

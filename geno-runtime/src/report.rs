@@ -47,8 +47,10 @@ impl fmt::Display for Status {
 pub struct Report {
     /// How it ended.
     pub status: Status,
-    /// The method that took the last step; never [`Method::Auto`].
+    /// The method that was asked for, or under [`Method::Auto`] the one that took the last step.
     pub method: Method,
+    /// Each method that ran, in order.
+    pub stages: Vec<Stage>,
     /// The steps taken, by all methods together.
     pub iterations: usize,
     /// The evaluations of the model with its gradient, and of its Hessian times a vector.
@@ -63,6 +65,37 @@ pub struct Report {
     pub(crate) verdict: String,
 }
 
+/// The part of a solve that one method took.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Stage {
+    /// The method; never [`Method::Auto`].
+    pub method: Method,
+    /// Its steps.
+    pub iterations: usize,
+    /// Its time, with its set-up and the tests of its points.
+    pub elapsed: Duration,
+}
+
+fn plural(count: usize) -> &'static str {
+    if count == 1 { "" } else { "s" }
+}
+
+impl fmt::Display for Stage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self {
+            method,
+            iterations,
+            elapsed,
+        } = *self;
+        write!(
+            f,
+            "{method}: {iterations} iteration{} in {elapsed:.1?}",
+            plural(iterations)
+        )
+    }
+}
+
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self {
@@ -73,13 +106,19 @@ impl fmt::Display for Report {
             elapsed,
             ..
         } = self;
-        let plural = |count: usize| if count == 1 { "" } else { "s" };
         write!(
             f,
             "{verdict}\n{method}: {iterations} iteration{} and {evaluations} evaluation{} in {elapsed:.1?}",
             plural(*iterations),
             plural(*evaluations),
-        )
+        )?;
+        // A single stage would only repeat that line.
+        if self.stages.len() > 1 {
+            self.stages
+                .iter()
+                .try_for_each(|stage| write!(f, "\n  {stage}"))?;
+        }
+        Ok(())
     }
 }
 

@@ -9,14 +9,12 @@ use crate::data::Data;
 use crate::device::{Cache, Device};
 use crate::error::Result;
 use crate::evaluator::{Dims, Evaluator, Parameter, Plan};
-use crate::model::Prepared;
+use crate::model::{Forms, Prepared};
 
 /// A program bound to the data's sizes and storage.
 pub(crate) struct Binding {
     pub evaluator: Evaluator,
-    pub primal: Prepared,
-    pub dual: Option<Prepared>,
-    pub lifted: Option<Prepared>,
+    pub forms: Forms,
     /// The plans for the objective as written, and for it with its gradient.
     pub objective: Option<Plan>,
     pub gradient: Option<Plan>,
@@ -91,9 +89,7 @@ impl<'a, B: Load<'a>> Session<B> {
                 match Prepared::new(&mut device, &mut evaluator, &program.primal) {
                     Ok(primal) => Binding {
                         evaluator,
-                        primal,
-                        dual: None,
-                        lifted: None,
+                        forms: Forms::new(primal),
                         objective: None,
                         gradient: None,
                     },

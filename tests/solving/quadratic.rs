@@ -215,7 +215,7 @@ fn a_limit_keeps_the_progress_of_the_interior_method() {
     let mut solver = Chain::new(&q, &c).unwrap();
     let fit = solver.run(&with(Method::Auto).max_iterations(2)).unwrap();
     assert_eq!(fit.report().status, Status::IterationLimit);
-    assert_eq!(fit.report().method, Method::Newton);
+    assert_eq!(fit.report().method, Method::Interior);
     // The start has objective 0, and the optimum -3e7.
     assert!(fit.objective() < -1e7, "{}", fit.objective());
 }

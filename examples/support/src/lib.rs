@@ -55,7 +55,8 @@ pub fn method(name: &str) -> std::result::Result<Method, &'static str> {
         "newton" => Ok(Method::Newton),
         "admm" => Ok(Method::Admm),
         "cd" => Ok(Method::CoordinateDescent),
-        _ => Err("the methods are auto, lbfgsb, newton, admm and cd"),
+        "interior" => Ok(Method::Interior),
+        _ => Err("the methods are auto, lbfgsb, newton, interior, admm and cd"),
     }
 }
 

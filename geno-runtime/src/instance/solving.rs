@@ -9,7 +9,7 @@ use crate::data::{check_point, fingerprint};
 use crate::device::Device;
 use crate::error::Result;
 use crate::evaluator::Evaluator;
-use crate::model::symmetrize;
+use crate::model::{Limits, symmetrize};
 use crate::monitor::Monitor;
 use crate::primal::{Finish, Start};
 use crate::session::Binding;
@@ -80,14 +80,20 @@ impl Instance<'_> {
             multipliers,
             lifted,
         };
-        let mut finish = solve(
+        let Binding {
+            evaluator, forms, ..
+        } = binding;
+        let limits = &Limits::new(&mut device, evaluator, program, &forms.primal.merit.layout)?;
+        let mut bound = crate::model::Model {
             program,
+            limits,
             convexity,
-            &start,
-            &mut device,
-            binding,
-            &mut monitor,
-        )?;
+            device: &mut device,
+            evaluator,
+            monitor: &mut monitor,
+            forms,
+        };
+        let mut finish = solve(&mut bound, &start)?;
         let objective = settle(program, &mut device, binding, &mut finish)?;
 
         let is_local = !convexity.feasible_set && finish.objective.is_some();
@@ -177,7 +183,7 @@ impl Instance<'_> {
             mut device,
             Binding {
                 evaluator,
-                primal,
+                forms,
                 gradient,
                 ..
             },
@@ -192,7 +198,7 @@ impl Instance<'_> {
             .take()
             .map_or_else(|| evaluator.plan_exactly(&mut device, &roots), Ok)?;
         let plan = gradient.insert(plan);
-        device.backend.write(primal.merit.x, &x);
+        device.backend.write(forms.primal.merit.x, &x);
         evaluator.forget();
         evaluator.run(&mut device, plan)?;
         let results = plan.results.iter().map(|&view| device.fetch(view));
@@ -241,7 +247,7 @@ fn settle(
         model,
         Binding {
             evaluator,
-            primal,
+            forms,
             objective,
             ..
         },
@@ -274,7 +280,9 @@ fn settle(
     let plan = objective
         .take()
         .map_or_else(|| evaluator.plan_exactly(device, &[model.objective]), Ok)?;
-    device.backend.write(primal.merit.x, &finish.entries());
+    device
+        .backend
+        .write(forms.primal.merit.x, &finish.entries());
     evaluator.run(device, &plan)?;
     Ok(device.download(objective.insert(plan).results[0])?[0])
 }

@@ -6,7 +6,7 @@ use geno_kernels::View;
 use crate::device::operands;
 use crate::error::Result;
 use crate::linalg::{Effort, System};
-use crate::model::{Context, Ends, Limits, NO_PENALTY, Prepared, Problem, Quantity};
+use crate::model::{Ends, Form, Layout, Model, NO_PENALTY, Problem, Quantity, Suspended};
 use crate::noise::noise;
 use crate::primal::Candidate;
 
@@ -22,8 +22,9 @@ pub(super) struct Rows {
 }
 
 /// A program `min x'Px/2 + q'x` subject to rows, with its kinks lifted into unknowns.
-pub(crate) struct Lifted<'p, 'c> {
-    pub problem: Problem<'p, 'c>,
+#[derive(Clone)]
+pub(crate) struct Lifted {
+    pub problem: Suspended,
     pub quadratic: &'static Quadratic,
     /// By term: the blocks, then the unknowns.
     pub(super) rows: Vec<Rows>,
@@ -34,22 +35,15 @@ pub(crate) struct Lifted<'p, 'c> {
     primal: (usize, usize),
 }
 
-impl<'p, 'c> Lifted<'p, 'c> {
+impl Lifted {
     /// Leaves the problem evaluated at zero, with no multipliers.
-    pub fn new(
-        context: Context<'p, 'c>,
-        prepared: &'p mut Prepared,
-        quadratic: &'static Quadratic,
-        limits: &Limits,
-    ) -> Result<Self> {
-        let len = prepared.merit.layout.len;
-        let mut problem = Problem::new(
-            context,
-            prepared,
-            [f64::NEG_INFINITY, f64::INFINITY]
-                .map(|end| Ends::uniform(end, len))
-                .each_ref(),
-        )?;
+    pub fn new(model: &mut Model<'_, '_>) -> Result<Self> {
+        let (limits, quadratic) = (model.limits, model.program.quadratic.as_ref());
+        let quadratic = quadratic.expect("a plan uses only the forms that its model has");
+        let unknowns = quadratic.split.unknowns.iter();
+        let len = Layout::new(unknowns.map(|unknown| model.evaluator.shape(unknown.value)))?.len;
+        let open = [f64::NEG_INFINITY, f64::INFINITY].map(|end| Ends::uniform(end, len));
+        let mut problem = Problem::new(model, Form::Lifted, open.each_ref())?;
         let [lower, upper, units, inverses] = problem.device.vectors(len)?;
         let own = limits.bounds.lower.len();
         for (view, whole, bounds) in [
@@ -85,16 +79,15 @@ impl<'p, 'c> Lifted<'p, 'c> {
         problem.device.copy(0.0, problem.merit.x);
         problem.move_to(problem.merit.x)?;
         let mut lifted = Self {
-            problem,
+            problem: problem.suspend(),
             quadratic,
             rows,
             units,
             weight: 1.0,
             primal: (own, limits.terms.len()),
         };
-        lifted.equilibrate()?;
-        lifted
-            .problem
+        lifted.equilibrate(&mut problem)?;
+        problem
             .device
             .map(operands![units], [inverses], |k, [units]| {
                 k.store(1.0 / units)
@@ -104,8 +97,8 @@ impl<'p, 'c> Lifted<'p, 'c> {
 
     /// Ruiz's iteration on `[P A'; A 0]`. It takes Euclidean norms, and of `P` the diagonal, since
     /// any back end gives those without forming a matrix.
-    fn equilibrate(&mut self) -> Result<()> {
-        let (p, units, blocks) = (&mut self.problem, self.units, self.quadratic.blocks.len());
+    fn equilibrate(&mut self, p: &mut Problem<'_, '_>) -> Result<()> {
+        let (units, blocks) = (self.units, self.quadratic.blocks.len());
         p.compute(Quantity::Curvature)?;
         p.device.copy(1.0, units);
         self.rows
@@ -159,8 +152,8 @@ impl<'p, 'c> Lifted<'p, 'c> {
 
     /// Whether `P`, equilibrated, has no eigenvalue far below `-slack`, as far as a factorization or
     /// conjugate gradients can tell. There must be no penalties yet.
-    pub fn is_semidefinite(&mut self, slack: f64) -> Result<bool> {
-        let p = &mut self.problem;
+    pub fn is_semidefinite(&self, model: &mut Model<'_, '_>, slack: f64) -> Result<bool> {
+        let p = &mut Problem::resume(model, self.problem);
         let [vector, out] = p.device.vectors(p.len())?;
         p.device.map(
             operands![self.units, self.weight],
@@ -201,11 +194,10 @@ impl<'p, 'c> Lifted<'p, 'c> {
     /// Evaluates the Lagrangian's gradient at `x`, for these multipliers by term, whatever the
     /// penalties are.
     pub fn differentiate(
-        &mut self,
+        p: &mut Problem<'_, '_>,
         x: View,
         multipliers: impl Iterator<Item = View>,
     ) -> Result<()> {
-        let p = &mut self.problem;
         p.device.copy(x, p.merit.x);
         p.compute(Quantity::Arguments)?;
         for ((inputs, &value), y) in p
@@ -271,14 +263,14 @@ impl<'p, 'c> Lifted<'p, 'c> {
     }
 
     /// Gives every block's rows this penalty, and the unknowns' none.
-    pub fn set_penalties(&mut self, penalty: f64) {
-        for (term, inputs) in self.problem.merit.inputs.iter().enumerate() {
+    pub fn set_penalties(&self, p: &mut Problem<'_, '_>, penalty: f64) {
+        for (term, inputs) in p.merit.inputs.iter().enumerate() {
             let penalty = if term < self.quadratic.blocks.len() {
                 penalty
             } else {
                 NO_PENALTY
             };
-            self.problem.device.copy(penalty, inputs.penalty);
+            p.device.copy(penalty, inputs.penalty);
         }
     }
 }

@@ -4,7 +4,7 @@ use geno_ir::{Degree, Dual, Formulation};
 use geno_kernels::{Operand, View, Wanted};
 
 use super::hessian::{Assembler, Hessian};
-use super::{Ends, Merit, Point, Quantity, Scales};
+use super::{Ends, Form, Merit, Model, Point, Quantity, Scales};
 use crate::device::{Device, operands};
 use crate::error::Result;
 use crate::evaluator::Evaluator;
@@ -20,6 +20,7 @@ pub(crate) struct Problem<'p, 'c> {
     pub monitor: &'p mut Monitor<'c>,
     pub merit: &'p mut Merit,
     pub assembler: &'p mut Assembler,
+    form: Form,
     pub lower: View,
     pub upper: View,
     /// 1 for the entries that must not reach zero.
@@ -35,34 +36,16 @@ pub(crate) struct Problem<'p, 'c> {
     pub partial: Option<View>,
 }
 
-/// What the problems of one solve share.
-pub(crate) struct Context<'p, 'c> {
-    pub device: &'p mut Device<'c>,
-    pub evaluator: &'p mut Evaluator,
-    pub monitor: &'p mut Monitor<'c>,
-}
-
-impl<'c> Context<'_, 'c> {
-    pub fn reborrow(&mut self) -> Context<'_, 'c> {
-        Context {
-            device: self.device,
-            evaluator: self.evaluator,
-            monitor: self.monitor,
-        }
-    }
-
-    /// A formulation's state, which is made on first use.
-    pub fn prepare<'s>(
-        &mut self,
-        slot: &'s mut Option<Prepared>,
-        formulation: &'static Formulation,
-    ) -> Result<&'s mut Prepared> {
-        let prepared = slot.take().map_or_else(
-            || Prepared::new(self.device, self.evaluator, formulation),
-            Ok,
-        )?;
-        Ok(slot.insert(prepared))
-    }
+/// A problem that is set aside while another is worked on.
+#[derive(Clone, Copy)]
+pub(crate) struct Suspended {
+    pub(super) form: Form,
+    lower: View,
+    upper: View,
+    singular: Operand,
+    point: Point,
+    scales: Scales,
+    is_convex: bool,
 }
 
 /// A formulation's state between solves.
@@ -86,19 +69,10 @@ impl Prepared {
 
 impl<'p, 'c> Problem<'p, 'c> {
     /// A problem between the given lower and upper bounds, with no multipliers and no point yet.
-    pub fn new(
-        context: Context<'p, 'c>,
-        prepared: &'p mut Prepared,
-        bounds: [&Ends; 2],
-    ) -> Result<Self> {
-        let Context {
-            device,
-            evaluator,
-            monitor,
-        } = context;
-        let Prepared { merit, assembler } = prepared;
+    pub fn new(model: &'p mut Model<'_, 'c>, form: Form, bounds: [&Ends; 2]) -> Result<Self> {
+        model.prepare(form)?;
+        let (device, evaluator, _, Prepared { merit, .. }) = model.parts(form);
         let len = merit.layout.len;
-
         let [lower, upper] = [bounds[0].upload(device)?, bounds[1].upload(device)?];
         let unknowns = &merit.formulation.unknowns;
         let count = unknowns
@@ -130,30 +104,77 @@ impl<'p, 'c> Problem<'p, 'c> {
         }
         evaluator.forget();
         let point = Point::new(merit, lower, upper);
-        let (scales, tolerance) = (Scales::new(device, len)?, monitor.options.tolerance);
-        Ok(Self {
+        let scales = Scales::new(device, len)?;
+        let is_convex = match form {
+            Form::Primal => model.convexity.problem,
+            Form::Dual => true,
+            Form::Lifted => false,
+        };
+        Ok(Self::resume(
+            model,
+            Suspended {
+                form,
+                lower,
+                upper,
+                singular,
+                point,
+                scales,
+                is_convex,
+            },
+        ))
+    }
+
+    /// Takes a problem up again. Its last evaluation may have been elsewhere.
+    pub fn resume(model: &'p mut Model<'_, 'c>, state: Suspended) -> Self {
+        let Suspended {
+            form,
+            lower,
+            upper,
+            singular,
+            point,
+            scales,
+            is_convex,
+        } = state;
+        let (device, evaluator, monitor, Prepared { merit, assembler }) = model.parts(form);
+        let tolerance = monitor.options.tolerance;
+        Self {
             device,
             evaluator,
             monitor,
             merit,
             assembler,
+            form,
             lower,
             upper,
             singular,
             point,
             scales,
             tolerance,
-            is_convex: false,
+            is_convex,
             wanted: Wanted::All,
             partial: None,
-        })
+        }
     }
 
-    pub fn context(&mut self) -> Context<'_, 'c> {
-        Context {
-            device: self.device,
-            evaluator: self.evaluator,
-            monitor: self.monitor,
+    pub fn suspend(&self) -> Suspended {
+        let Self {
+            form,
+            lower,
+            upper,
+            singular,
+            point,
+            scales,
+            is_convex,
+            ..
+        } = *self;
+        Suspended {
+            form,
+            lower,
+            upper,
+            singular,
+            point,
+            scales,
+            is_convex,
         }
     }
 

@@ -9,6 +9,7 @@ use super::Split;
 use crate::device::operands;
 use crate::error::Result;
 use crate::methods::lifted::Lifted;
+use crate::model::Problem;
 
 const TOLERANCE: f64 = 1e-4;
 
@@ -25,8 +26,8 @@ pub(super) struct Certificates {
 }
 
 impl Certificates {
-    pub fn new(lifted: &mut Lifted<'_, '_>, x: View, splits: &[Split]) -> Result<Self> {
-        let device = &mut *lifted.problem.device;
+    pub fn new(p: &mut Problem<'_, '_>, x: View, splits: &[Split]) -> Result<Self> {
+        let device = &mut *p.device;
         let [last, origin, slope] = device.vectors(x.len())?;
         let mut like = || {
             splits
@@ -42,8 +43,7 @@ impl Certificates {
             slope,
             offsets: like()?,
         };
-        lifted.differentiate(origin, certificates.zeros.iter().copied())?;
-        let p = &mut lifted.problem;
+        Lifted::differentiate(p, origin, certificates.zeros.iter().copied())?;
         p.device.copy(p.merit.gradient, slope);
         p.merit
             .arguments
@@ -56,7 +56,8 @@ impl Certificates {
     /// Whether the change since the last check certifies that there is no optimum.
     pub fn check(
         &mut self,
-        lifted: &mut Lifted<'_, '_>,
+        p: &mut Problem<'_, '_>,
+        lifted: &Lifted,
         x: View,
         splits: &[Split],
     ) -> Result<bool> {
@@ -68,26 +69,24 @@ impl Certificates {
                 .chain([(x, self.x)])
         };
         for (now, before) in pairs() {
-            lifted
-                .problem
-                .device
+            p.device
                 .map(operands![now, before], [before], |k, [now, before]| {
                     k.store(now - before)
                 });
         }
-        let holds = self.is_infeasible(lifted)? || self.is_unbounded(lifted)?;
-        pairs().for_each(|(now, before)| lifted.problem.device.copy(now, before));
+        let holds = self.is_infeasible(p, lifted)? || self.is_unbounded(p, lifted)?;
+        pairs().for_each(|(now, before)| p.device.copy(now, before));
         Ok(holds)
     }
 
     /// `A'δy = 0`, with a negative support function of the limits.
-    fn is_infeasible(&self, lifted: &mut Lifted<'_, '_>) -> Result<bool> {
+    fn is_infeasible(&self, p: &mut Problem<'_, '_>, lifted: &Lifted) -> Result<bool> {
         let (mut size, mut support) = (0.0_f64, 0.0);
         for ((rows, &change), &offset) in
             lifted.rows.iter().zip(&self.multipliers).zip(&self.offsets)
         {
             let inputs = operands![change, rows.lower, rows.upper, offset, rows.scale];
-            let [largest, sum] = lifted.problem.device.reduce(
+            let [largest, sum] = p.device.reduce(
                 inputs,
                 [change],
                 |k, [change, lower, upper, offset, scale]| {
@@ -104,13 +103,13 @@ impl Certificates {
         if support >= 0.0 {
             return Ok(false);
         }
-        lifted.differentiate(self.origin, self.multipliers.iter().copied())?;
-        Ok(self.gradient_change(lifted)? <= TOLERANCE * size)
+        Lifted::differentiate(p, self.origin, self.multipliers.iter().copied())?;
+        Ok(self.gradient_change(p, lifted)? <= TOLERANCE * size)
     }
 
     /// `P δx = 0` and `q'δx < 0`, with `A δx` heading for no finite limit.
-    fn is_unbounded(&self, lifted: &mut Lifted<'_, '_>) -> Result<bool> {
-        let [size, descent] = lifted.problem.device.reduce(
+    fn is_unbounded(&self, p: &mut Problem<'_, '_>, lifted: &Lifted) -> Result<bool> {
+        let [size, descent] = p.device.reduce(
             operands![self.x, lifted.units, self.slope],
             [],
             |k, [d, units, q]| {
@@ -121,9 +120,8 @@ impl Certificates {
         if lifted.weight * descent >= -TOLERANCE * size {
             return Ok(false);
         }
-        lifted.differentiate(self.x, self.zeros.iter().copied())?;
-        let mut worst = lifted.weight * self.gradient_change(lifted)?;
-        let p = &mut lifted.problem;
+        Lifted::differentiate(p, self.x, self.zeros.iter().copied())?;
+        let mut worst = lifted.weight * self.gradient_change(p, lifted)?;
         for ((rows, &value), &offset) in lifted
             .rows
             .iter()
@@ -145,10 +143,9 @@ impl Certificates {
     }
 
     /// The largest equilibrated entry of the last gradient less `q`.
-    fn gradient_change(&self, lifted: &mut Lifted<'_, '_>) -> Result<f64> {
-        let inputs = operands![lifted.problem.merit.gradient, self.slope, lifted.units];
-        let [largest] = lifted
-            .problem
+    fn gradient_change(&self, p: &mut Problem<'_, '_>, lifted: &Lifted) -> Result<f64> {
+        let inputs = operands![p.merit.gradient, self.slope, lifted.units];
+        let [largest] = p
             .device
             .reduce(inputs, [], |k, [g, q, units]| k.max(units * (g - q).abs()))?;
         Ok(largest)

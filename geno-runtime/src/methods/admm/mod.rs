@@ -12,8 +12,8 @@ use geno_kernels::View;
 use crate::device::operands;
 use crate::error::Result;
 use crate::linalg::{Effort, System};
-use crate::methods::lifted::Lifted;
-use crate::model::Quantity;
+use crate::methods::{Lifted, Policy};
+use crate::model::{Model, Problem, Quantity};
 use crate::primal::{Candidate, Finish, Primal};
 use crate::{Method, Status};
 use certificate::Certificates;
@@ -48,8 +48,8 @@ impl Residuals {
     }
 }
 
-struct Admm<'l, 'p, 'c> {
-    lifted: &'l mut Lifted<'p, 'c>,
+struct Admm {
+    lifted: Lifted,
     x: View,
     /// `x̃`, and its last change.
     solution: View,
@@ -64,43 +64,45 @@ struct Admm<'l, 'p, 'c> {
 /// Iterates until the primal accepts a polished point or a certificate, or the monitor stops.
 /// `warm` is what an earlier solve returned beside its finish: the unknowns, then the multipliers.
 pub(crate) fn solve(
-    lifted: &mut Lifted<'_, '_>,
+    model: &mut Model<'_, '_>,
+    lifted: Lifted,
     primal: &mut Primal<'_>,
-    start: &[f64],
-    warm: &[Vec<f64>],
 ) -> Result<Finish> {
-    let mut admm = Admm::new(lifted, start, warm)?;
-    let mut certificates = Certificates::new(admm.lifted, admm.x, &admm.splits)?;
-    let (tolerance, first) = (
-        admm.lifted.problem.tolerance,
-        admm.lifted.problem.monitor.iterations,
+    let (start, state, terms) = (
+        primal.plain_start(model),
+        lifted.problem,
+        &model.program.primal.terms,
     );
+    let p = &mut Problem::resume(model, state);
+    let mut admm = Admm::new(p, lifted, &start, &primal.start.lifted)?;
+    let mut certificates = Certificates::new(p, admm.x, &admm.splits)?;
+    let (tolerance, first) = (p.tolerance, p.monitor.iterations);
     let (mut threshold, mut next_diagnosis) = (tolerance.max(1e-3), 0);
     loop {
+        let p = &mut Problem::resume(model, state);
+        p.monitor.begin(Method::Admm);
         let period = if admm.system.is_direct() { 25 } else { 10 };
         for _ in 0..period {
-            if admm.lifted.problem.monitor.stop().is_none() {
-                admm.iterate()?;
+            if p.monitor.stop().is_none() {
+                admm.iterate(p)?;
             }
         }
-        admm.measure()?;
-        let monitor = &admm.lifted.problem.monitor;
-        let (done, is_stopped) = (monitor.iterations - first, monitor.stop().is_some());
+        admm.measure(p)?;
+        let (done, is_stopped) = (p.monitor.iterations - first, p.monitor.stop().is_some());
         let [primal_error, dual_error] = admm.residuals.relative();
         let is_close =
             primal_error.max(dual_error) <= threshold || !(primal_error + dual_error).is_finite();
         let is_suspect =
-            done >= next_diagnosis && certificates.check(admm.lifted, admm.x, &admm.splits)?;
+            done >= next_diagnosis && certificates.check(p, &admm.lifted, admm.x, &admm.splits)?;
         if is_stopped || is_close || is_suspect {
-            let (candidate, state) = admm.candidate(primal)?;
+            let (candidate, state) = admm.candidate(p, terms)?;
             let (steps, from) = if is_suspect && !is_close {
                 (DIAGNOSIS, None)
             } else {
                 (POLISH, Some(&candidate))
             };
-            let finish = primal.polish(admm.lifted.problem.context(), from, steps)?;
-            let monitor = &mut *admm.lifted.problem.monitor;
-            monitor.method = Method::Admm;
+            let finish = primal.solve_within(model, from, Policy::Fixed(Method::Newton), steps)?;
+            let monitor = &*model.monitor;
             let is_hopeless = threshold < 1e-15;
             if monitor.stop().is_some() || is_hopeless || finish.is_verdict() {
                 let status = if finish.status == Status::IterationLimit {
@@ -125,14 +127,18 @@ pub(crate) fn solve(
         let slack = if admm.system.is_direct() { 5.0 } else { 2.0 };
         if factor.is_normal() && !(1.0 / slack..slack).contains(&factor) {
             admm.penalty = (admm.penalty * factor.clamp(1e-2, 1e2)).clamp(1e-6, 1e6);
-            admm.set_penalties();
+            admm.set_penalties(&mut Problem::resume(model, state));
         }
     }
 }
 
-impl<'l, 'p, 'c> Admm<'l, 'p, 'c> {
-    fn new(lifted: &'l mut Lifted<'p, 'c>, start: &[f64], warm: &[Vec<f64>]) -> Result<Self> {
-        let p = &mut lifted.problem;
+impl Admm {
+    fn new(
+        p: &mut Problem<'_, '_>,
+        lifted: Lifted,
+        start: &[f64],
+        warm: &[Vec<f64>],
+    ) -> Result<Self> {
         let [x, solution, change] = p.device.vectors(p.len())?;
         p.device.backend.write(x.segment(0, start.len()), start);
         let mut splits = Vec::new();
@@ -160,7 +166,7 @@ impl<'l, 'p, 'c> Admm<'l, 'p, 'c> {
                 |k, [v, l, u]| k.store(v.clamp(l, u)),
             );
         }
-        p.monitor.method = Method::Admm;
+
         let residuals = Residuals {
             primal: [1.0; 2],
             dual: [1.0; 2],
@@ -176,18 +182,17 @@ impl<'l, 'p, 'c> Admm<'l, 'p, 'c> {
             is_factored: false,
             residuals,
         };
-        admm.set_penalties();
+        admm.set_penalties(p);
         Ok(admm)
     }
 
-    fn set_penalties(&mut self) {
+    fn set_penalties(&mut self, p: &mut Problem<'_, '_>) {
         let Lifted {
-            problem: p,
             rows,
             quadratic,
             weight,
             ..
-        } = &mut *self.lifted;
+        } = &self.lifted;
         for (term, ((rows, split), inputs)) in rows
             .iter()
             .zip(&self.splits)
@@ -228,15 +233,14 @@ impl<'l, 'p, 'c> Admm<'l, 'p, 'c> {
         self.is_factored = false;
     }
 
-    fn iterate(&mut self) -> Result<()> {
+    fn iterate(&mut self, p: &mut Problem<'_, '_>) -> Result<()> {
         let Lifted {
-            problem: p,
             rows,
             quadratic,
             units,
             weight,
             ..
-        } = &mut *self.lifted;
+        } = &self.lifted;
         // With these multipliers the merit is f + |Ax - z + y/ρ|²ρ/2 + |x - xᵏ|²σ/2.
         for (term, (split, inputs)) in self.splits.iter().zip(&p.merit.inputs).enumerate() {
             let anchor = term
@@ -315,16 +319,14 @@ impl<'l, 'p, 'c> Admm<'l, 'p, 'c> {
         Ok(())
     }
 
-    fn measure(&mut self) -> Result<()> {
-        self.lifted
-            .differentiate(self.x, self.splits.iter().map(|split| split.y))?;
+    fn measure(&mut self, p: &mut Problem<'_, '_>) -> Result<()> {
+        Lifted::differentiate(p, self.x, self.splits.iter().map(|split| split.y))?;
         let Lifted {
-            problem: p,
             rows,
             units,
             weight,
             ..
-        } = &mut *self.lifted;
+        } = &self.lifted;
         let mut primal = [0.0_f64; 2];
         for ((rows, split), &value) in rows.iter().zip(&self.splits).zip(&p.merit.arguments) {
             let [residual, size] = p.device.reduce(
@@ -354,11 +356,12 @@ impl<'l, 'p, 'c> Admm<'l, 'p, 'c> {
     }
 
     /// The point for the primal, which is `z` so that it meets its bounds exactly, and the state.
-    fn candidate(&mut self, primal: &Primal<'_>) -> Result<(Candidate, Vec<Vec<f64>>)> {
-        let (device, blocks) = (
-            &mut *self.lifted.problem.device,
-            self.lifted.quadratic.blocks.len(),
-        );
+    fn candidate(
+        &mut self,
+        p: &mut Problem<'_, '_>,
+        terms: &[geno_ir::Term],
+    ) -> Result<(Candidate, Vec<Vec<f64>>)> {
+        let (device, blocks) = (&mut *p.device, self.lifted.quadratic.blocks.len());
         let x = self.splits[blocks..]
             .iter()
             .map(|split| device.download(split.z))
@@ -368,10 +371,6 @@ impl<'l, 'p, 'c> Admm<'l, 'p, 'c> {
         for split in &self.splits {
             state.push(device.download(split.y)?);
         }
-        Ok((
-            self.lifted
-                .candidate(x, &state[1..], &primal.program.primal.terms),
-            state,
-        ))
+        Ok((self.lifted.candidate(x, &state[1..], terms), state))
     }
 }

@@ -6,36 +6,35 @@ use geno_ir::Dual;
 
 use crate::device::{Source, operands};
 use crate::error::Result;
-use crate::methods;
-use crate::model::{Context, Ends, Prepared, Problem};
+use crate::methods::{self, Policy};
+use crate::model::{Ends, Form, Model, Problem};
 use crate::primal::{Candidate, Finish, Primal};
 use sinkhorn::Sinkhorn;
 
-/// Below this many unknowns the primal is cheap enough, and more robust.
-const SMALL: usize = 500;
 const COOLING: f64 = 4.0;
 /// The relative violation up to which an unfinished point is a good start for the primal.
 const NEAR: f64 = 1e-2;
 
 /// The finish, if the dual leads to one. A point that is only near goes to the primal's fallback.
 pub(crate) fn solve(
-    mut context: Context<'_, '_>,
-    slot: &mut Option<Prepared>,
-    dual: &'static Dual,
+    model: &mut Model<'_, '_>,
+    policy: Policy,
     primal: &mut Primal<'_>,
 ) -> Result<Option<Finish>> {
-    let merit = &primal.prepared.merit;
-    let rows = merit.rows;
-    if merit.layout.len < SMALL.max(3 * rows)
-        || context.monitor.stop().is_some()
-        || !is_strictly_convex(&mut context, dual)?
-    {
+    let (dual, limits) = (
+        model
+            .program
+            .dual
+            .as_ref()
+            .expect("a plan uses only the forms that its model has"),
+        model.limits,
+    );
+    if model.monitor.stop().is_some() || !is_strictly_convex(model, dual)? {
         return Ok(None);
     }
     // A multiplier cannot be on the side of a limit that is infinite.
     let [lower, upper] = [(0, f64::NEG_INFINITY), (1, f64::INFINITY)].map(|(side, far)| {
-        let limits = primal
-            .limits
+        let limits = limits
             .terms
             .iter()
             .flat_map(|rows| rows.ends()[side].iter());
@@ -43,10 +42,8 @@ pub(crate) fn solve(
             .map(|limit| if limit.is_finite() { far } else { 0.0 })
             .collect::<Ends>()
     });
-    let temperature = context.evaluator.input(context.device, dual.temperature)?;
-    let prepared = context.prepare(slot, &dual.formulation)?;
-    let mut problem = Problem::new(context, prepared, [&lower, &upper])?;
-    problem.is_convex = true;
+    let temperature = model.evaluator.input(model.device, dual.temperature)?;
+    let mut problem = Problem::new(model, Form::Dual, [&lower, &upper])?;
     let mut start = primal.start.multipliers.concat();
     start.resize(problem.len(), 0.0);
     // With little entropy the exponentials underflow, and the dual is all corners. So it is first
@@ -64,13 +61,13 @@ pub(crate) fn solve(
     problem.calibrate()?;
     let sinkhorn = dual
         .is_entropy
-        .then(|| Sinkhorn::new(&mut problem, primal.limits))
+        .then(|| Sinkhorn::new(&mut problem, limits))
         .transpose()?;
     let approach = |problem: &mut Problem<'_, '_>, target| {
         sinkhorn
             .iter()
             .try_for_each(|sinkhorn| sinkhorn.sweep(problem, dual, target))?;
-        methods::approach(problem, target)
+        methods::approach(problem, policy, target)
     };
     while heat > 1.0 {
         approach(&mut problem, 0.03)?;
@@ -98,9 +95,11 @@ pub(crate) fn solve(
         let multipliers: Vec<_> = (0..layout.blocks.len())
             .map(|term| y[layout.range(term)].to_vec())
             .collect();
-        if let Some(finish) = primal.verify(problem.context(), Source::Device(&x), &multipliers)? {
+        let state = problem.suspend();
+        if let Some(finish) = primal.verify(model, Source::Device(&x), &multipliers)? {
             return Ok(Some(finish));
         }
+        problem = Problem::resume(model, state);
         let parts = x.into_iter().map(|part| problem.device.download(part));
         let x = parts.collect::<Result<Vec<_>>>()?.concat();
         if !x.iter().all(|entry| entry.is_finite()) {
@@ -118,13 +117,13 @@ pub(crate) fn solve(
 }
 
 /// Whether the closed form holds for this data.
-fn is_strictly_convex(context: &mut Context<'_, '_>, dual: &Dual) -> Result<bool> {
+fn is_strictly_convex(model: &mut Model<'_, '_>, dual: &Dual) -> Result<bool> {
     for &curvature in &dual.convexity {
-        let curvature = context
+        let curvature = model
             .evaluator
-            .plan(context.device, &[(curvature, None)], None)?
+            .plan(model.device, &[(curvature, None)], None)?
             .results[0];
-        let [faults] = context
+        let [faults] = model
             .device
             .reduce(operands![curvature], [], |k, [curvature]| {
                 k.sum(1.0 - curvature.gt(0.0) * curvature.le(f64::MAX))

@@ -13,8 +13,8 @@ use crate::device::Source;
 use crate::error::Result;
 use crate::linalg::Kkt;
 use crate::methods::lifted::Lifted;
-use crate::model::Quantity;
 use crate::model::hessian::SparseHessian;
+use crate::model::{Model, Problem, Quantity};
 use crate::primal::{Finish, Primal};
 
 const MOST_ITERATIONS: usize = 250;
@@ -71,12 +71,13 @@ struct Residuals {
 /// without an optimum.
 pub(crate) fn solve(
     mut interior: Interior,
-    lifted: &mut Lifted<'_, '_>,
+    model: &mut Model<'_, '_>,
+    lifted: &Lifted,
     primal: &mut Primal<'_>,
 ) -> Result<Option<Finish>> {
     let scales = std::mem::take(&mut interior.scales);
-    let (tolerance, len) = (lifted.problem.tolerance, interior.x.len());
-    lifted.problem.monitor.method = Method::Newton;
+    let (tolerance, len) = (model.monitor.options.tolerance, interior.x.len());
+    model.monitor.begin(Method::Interior);
     let (mut best, mut idle) = (f64::INFINITY, 0);
     let mut is_sound = interior.start()?;
     let (mut passed, mut confirmations): (Option<Finish>, _) = (None, 0);
@@ -98,7 +99,7 @@ pub(crate) fn solve(
             .zip(&scales)
             .map(|(x, scale)| x / scale)
             .collect();
-        let p = &mut lifted.problem;
+        let p = &mut Problem::resume(model, lifted.problem);
         if p.monitor.is_observed {
             p.device.backend.write(p.merit.x, &x);
             p.launch()?;
@@ -121,13 +122,9 @@ pub(crate) fn solve(
                 .iter()
                 .map(|rows| unscaled.by_ref().take(rows.lower.len()).collect())
                 .collect();
-            let candidate = lifted.candidate(x, &multipliers, &primal.program.primal.terms);
+            let candidate = lifted.candidate(x, &multipliers, &model.program.primal.terms);
             let verified = if error <= NEARLY_SETTLED {
-                primal.verify(
-                    lifted.problem.context(),
-                    Source::Host(&candidate.x),
-                    &candidate.multipliers,
-                )?
+                primal.verify(model, Source::Host(&candidate.x), &candidate.multipliers)?
             } else {
                 None
             };
@@ -148,13 +145,13 @@ impl Interior {
         self.kkt.cost()
     }
 
-    /// The program, unless it is not on the host or a step would cost more than `budget`.
-    pub fn new(lifted: &mut Lifted<'_, '_>, budget: f64) -> Result<Option<Self>> {
-        if !lifted.problem.device.is_host() {
+    /// The program, unless it is not on the host or its factors would be too large.
+    pub fn new(model: &mut Model<'_, '_>, lifted: &Lifted) -> Result<Option<Self>> {
+        if !model.device.is_host() {
             return Ok(None);
         }
         let (blocks, weight) = (lifted.quadratic.blocks.len(), lifted.weight);
-        let p = &mut lifted.problem;
+        let p = &mut Problem::resume(model, lifted.problem);
         p.restore()?;
         p.compute(Quantity::Arguments)?;
         let gradient = p.device.download(p.merit.gradient)?;
@@ -176,8 +173,8 @@ impl Interior {
             }
             scales.extend(own);
         }
-        lifted.set_penalties(1.0);
-        let (p, terms) = (&mut lifted.problem, &lifted.quadratic.split.terms[..blocks]);
+        lifted.set_penalties(p, 1.0);
+        let terms = &lifted.quadratic.split.terms[..blocks];
         p.restore()?;
         let lens: Vec<_> = terms
             .iter()
@@ -214,7 +211,7 @@ impl Interior {
                 .zip(columns)
                 .for_each(|(value, j)| *value *= units[j as usize]);
         }
-        let Some(kkt) = Kkt::new(&direct, &rows)?.filter(|kkt| kkt.cost() <= budget) else {
+        let Some(kkt) = Kkt::new(&direct, &rows)? else {
             return Ok(None);
         };
 

@@ -10,7 +10,7 @@ use crate::device::operands;
 use crate::error::Result;
 use crate::linalg::Effort;
 use crate::methods::Ending;
-use crate::methods::minimize::{End, Minimizer};
+use crate::methods::minimize::{End, Minimizer, Policy};
 use crate::model::{Problem, Residuals};
 
 /// The relative violation that is allowed along a ray.
@@ -29,12 +29,12 @@ impl Lagrangian {
     /// the least violation that was found.
     pub fn explain_violation(&mut self, problem: &mut Problem<'_, '_>) -> Result<Option<Ending>> {
         let snapshot = Snapshot::new(problem)?;
-        let mut feasibility = minimize_violation(problem)?;
+        let mut feasibility = minimize_violation(problem, self.minimizer.policy)?;
         if problem.is_convex && matches!(feasibility, Feasibility::Unknown) {
             // The objective may have driven the point into a corner that is hard to leave.
             snapshot.restore_inputs(problem);
             problem.move_to(self.origin)?;
-            feasibility = minimize_violation(problem)?;
+            feasibility = minimize_violation(problem, self.minimizer.policy)?;
         }
         match feasibility {
             Feasibility::Infeasible(measure) => {
@@ -60,7 +60,7 @@ impl Lagrangian {
         problem.device.copy(problem.point.x, far);
         let is_feasible = problem.measure()?.relative_violation <= 1e-6;
         problem.move_to(self.origin)?;
-        let feasibility = minimize_violation(problem)?;
+        let feasibility = minimize_violation(problem, self.minimizer.policy)?;
         if let Feasibility::Infeasible(measure) = feasibility {
             return Ok(Some(Ending::new(Status::Infeasible, measure)));
         }
@@ -119,7 +119,7 @@ impl Lagrangian {
 }
 
 /// Minimises the penalties alone, from the point. Changes the inputs.
-fn minimize_violation(problem: &mut Problem<'_, '_>) -> Result<Feasibility> {
+fn minimize_violation(problem: &mut Problem<'_, '_>, policy: Policy) -> Result<Feasibility> {
     let (terms, tolerance) = (&problem.merit.formulation.terms, problem.tolerance);
     if problem.measure()?.is_feasible(tolerance) {
         return Ok(Feasibility::Feasible);
@@ -136,7 +136,7 @@ fn minimize_violation(problem: &mut Problem<'_, '_>) -> Result<Feasibility> {
     }
     problem.restore()?;
     problem.rescale()?;
-    let (mut minimizer, mut second_order) = (Minimizer::new(problem)?, SecondOrder::new());
+    let (mut minimizer, mut second_order) = (Minimizer::new(problem, policy)?, SecondOrder::new());
     // A verdict needs some digits, however loose the tolerance is.
     let (accuracy, mut target) = (tolerance.clamp(1e-8, 1e-6), 1e-2);
     for _ in 0..40 {

@@ -12,7 +12,7 @@ use geno_kernels::View;
 use crate::device::operands;
 use crate::error::Result;
 use crate::methods::Ending;
-use crate::methods::minimize::{End, Minimizer};
+use crate::methods::minimize::{End, Event, Minimizer, Policy};
 use crate::model::{Problem, Residuals};
 use crate::{Method, Status};
 use groups::Groups;
@@ -50,10 +50,10 @@ pub(super) struct Lagrangian {
 
 impl Lagrangian {
     /// Starts from the problem's point, which has been calibrated.
-    pub fn new(problem: &mut Problem<'_, '_>) -> Result<Self> {
+    pub fn new(problem: &mut Problem<'_, '_>, policy: Policy) -> Result<Self> {
         let [origin, anchor] = problem.device.vectors(problem.len())?;
         problem.device.copy(problem.point.x, origin);
-        let minimizer = Minimizer::new(problem)?;
+        let minimizer = Minimizer::new(problem, policy)?;
         let penalty = Penalty {
             growth: 1.0,
             residual: f64::INFINITY,
@@ -149,8 +149,12 @@ impl Lagrangian {
                     return Ok(Ending::new(Status::Optimal, measure));
                 }
                 tightest = (0.3 * tightest.min(measure.stationarity)).max(1e-16);
-                self.minimizer
-                    .consider_newton(problem, problem.monitor.iterations as f64)?;
+                self.minimizer.reconsider(
+                    problem,
+                    Event::Refused {
+                        iterations: problem.monitor.iterations,
+                    },
+                )?;
                 if finding == Some(Finding::Moved) {
                     measure = problem.measure()?;
                 }

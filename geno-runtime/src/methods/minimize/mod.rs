@@ -4,6 +4,7 @@ mod coordinate;
 mod lbfgsb;
 pub(super) mod line_search;
 mod newton;
+mod policy;
 mod screening;
 
 use geno_ir::Degree;
@@ -14,15 +15,10 @@ use crate::model::Problem;
 use coordinate::CoordinateDescent;
 use lbfgsb::LbfgsB;
 use newton::Newton;
+pub(crate) use policy::{Choice, Event, Policy, Subproblem};
 
 /// The multiple of the unknowns' typical size at which they first count as diverging.
 pub(crate) const DIVERGENCE_LIMIT: f64 = 1e10;
-/// About how many Newton steps finish a minimisation.
-const NEWTON_STEPS: f64 = 6.0;
-/// Work this small is not worth saving.
-const NEGLIGIBLE: f64 = 5e5;
-/// Up to this many unknowns, Newton steps are considered from the start.
-const SMALL: usize = 500;
 
 /// Why a minimisation ended.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -43,8 +39,7 @@ pub(crate) struct Minimizer {
     lbfgsb: Option<LbfgsB>,
     newton: Option<Newton>,
     coordinates: CoordinateDescent,
-    /// Whether the method may change.
-    is_automatic: bool,
+    pub policy: Policy,
     /// Whether the preconditioner is the same at every point.
     has_fixed_preconditioner: bool,
     pub divergence_limit: f64,
@@ -60,24 +55,20 @@ pub(crate) struct Minimizer {
 }
 
 impl Minimizer {
-    pub fn new(problem: &mut Problem<'_, '_>) -> Result<Self> {
-        let (requested, formulation) = (problem.monitor.requested, problem.merit.formulation);
-
-        let (is_automatic, has_terms) = (requested == Method::Auto, !formulation.terms.is_empty());
+    pub fn new(problem: &mut Problem<'_, '_>, policy: Policy) -> Result<Self> {
+        let formulation = problem.merit.formulation;
+        let has_terms = !formulation.terms.is_empty();
+        // Coordinate descent repeats its bits only on one thread, so it gets more only on request.
+        let (method, threads) = match policy {
+            Policy::Fixed(method) => (method, problem.device.threads),
+            Policy::Adaptive(_) => (Method::LbfgsB, 1),
+        };
         let mut minimizer = Self {
-            method: if is_automatic {
-                Method::LbfgsB
-            } else {
-                requested
-            },
+            method,
             lbfgsb: None,
             newton: None,
-            coordinates: CoordinateDescent::new(if is_automatic {
-                1
-            } else {
-                problem.device.threads
-            }),
-            is_automatic,
+            coordinates: CoordinateDescent::new(threads),
+            policy,
             has_fixed_preconditioner: !has_terms && problem.smooth_degree() <= Degree::Quadratic,
             divergence_limit: DIVERGENCE_LIMIT,
             pause: usize::MAX,
@@ -86,31 +77,13 @@ impl Minimizer {
             next_review: 8,
             work: 0.0,
         };
-        if requested == Method::CoordinateDescent
+        if method == Method::CoordinateDescent
             && let Some(reason) = coordinate::misfit(problem)
         {
             return Err(coordinate::refusal(&reason));
         }
-        // With a Hessian of low rank, only as many unknowns can end between their bounds.
-        let rank = problem.hessian_rows();
-        if is_automatic && problem.len() > SMALL && !has_terms && coordinate::is_promising(problem)?
-        {
-            minimizer.method = Method::CoordinateDescent;
-        } else if problem.len() <= SMALL || (rank < problem.len() && !formulation.hessian.opaque) {
-            // Even an easy problem takes L-BFGS-B some dozens of iterations, and more in rounds.
-            minimizer.consider_newton(
-                problem,
-                if has_terms || rank < problem.len() {
-                    100.0
-                } else {
-                    30.0
-                },
-            )?;
-        }
-        // After a limit has ended another method, this one takes no step.
-        if problem.monitor.iterations == 0 || problem.monitor.stop().is_none() {
-            problem.monitor.method = minimizer.method;
-        }
+        minimizer.reconsider(problem, Event::Start)?;
+        problem.monitor.begin(minimizer.method);
         problem.scales.cancels |= !problem.evaluator.is_exact(formulation.objective);
         Ok(minimizer)
     }
@@ -128,29 +101,47 @@ impl Minimizer {
         Ok(self.newton.insert(newton))
     }
 
-    /// Changes to Newton steps if they are cheaper than this many more iterations as they are.
-    pub fn consider_newton(&mut self, problem: &mut Problem<'_, '_>, remaining: f64) -> Result<()> {
-        if self.is_automatic && self.method != Method::Newton {
-            // Pieces take more steps to sort out. With terms, the rounds slow L-BFGS-B as much.
-            let formulation = problem.merit.formulation;
-            let has_pieces = formulation.is_piecewise && formulation.terms.is_empty();
-            let steps = if has_pieces {
-                4.0 * NEWTON_STEPS
-            } else {
-                NEWTON_STEPS
-            };
-            let budget = NEGLIGIBLE + remaining * problem.iteration_cost() / steps;
-            if self
-                .newton(problem)?
-                .step
-                .system
-                .direct_cost(problem, budget)?
-                <= budget
-            {
-                self.method = Method::Newton;
-            }
+    /// Lets the policy change the method, and says whether it did.
+    pub fn reconsider(&mut self, problem: &mut Problem<'_, '_>, event: Event) -> Result<bool> {
+        let Policy::Adaptive(rule) = self.policy else {
+            return Ok(false);
+        };
+        if self.method == Method::Newton {
+            return Ok(false);
         }
-        Ok(())
+        let formulation = problem.merit.formulation;
+        let choice = rule(
+            event,
+            &Subproblem {
+                unknowns: problem.len(),
+                hessian_rank: problem.hessian_rows(),
+                can_assemble: !formulation.hessian.opaque,
+                has_terms: !formulation.terms.is_empty(),
+                is_piecewise: formulation.is_piecewise,
+                iteration_cost: problem.iteration_cost(),
+                tolerance: problem.tolerance,
+            },
+        );
+        if choice.coordinates_if_sparse && coordinate::is_promising(problem)? {
+            self.method = Method::CoordinateDescent;
+        } else if let Some(budget) = choice.newton_up_to
+            && (budget == f64::INFINITY
+                || self
+                    .newton(problem)?
+                    .step
+                    .system
+                    .direct_cost(problem, budget)?
+                    <= budget)
+        {
+            self.method = Method::Newton;
+        } else {
+            return Ok(false);
+        }
+        Ok(true)
+    }
+
+    fn is_adaptive(&self) -> bool {
+        matches!(self.policy, Policy::Adaptive(_))
     }
 
     /// Minimises until the point's error is at most `target`.
@@ -178,8 +169,8 @@ impl Minimizer {
                 // Suspect rounding first, and then the method.
                 if !std::mem::replace(&mut problem.scales.cancels, true) {
                     idle = 0;
-                } else if self.is_automatic && self.method != Method::Newton {
-                    (self.method, idle) = (Method::Newton, 0);
+                } else if self.reconsider(problem, Event::Stalled)? {
+                    idle = 0;
                 } else {
                     return Ok(End::Stalled);
                 }
@@ -202,10 +193,10 @@ impl Minimizer {
     /// Moves the point, and says whether that was possible.
     fn step(&mut self, problem: &mut Problem<'_, '_>, target: f64) -> Result<bool> {
         let (evaluations, iterations) = (problem.monitor.evaluations, problem.monitor.iterations);
-        problem.monitor.method = self.method;
+        problem.monitor.begin(self.method);
         let step = match self.method {
             Method::CoordinateDescent => {
-                let most = if self.is_automatic {
+                let most = if self.is_adaptive() {
                     self.iterations.max(20)
                 } else {
                     usize::MAX
@@ -239,16 +230,14 @@ impl Minimizer {
         self.work += (problem.monitor.evaluations - evaluations) as f64 * problem.iteration_cost();
         let Some(step) = step else { return Ok(false) };
         self.iterations += 1;
-        // A very short first step shows unknowns that pull the same way. L-BFGS-B would take them
-        // all off their bounds and then slowly back, while a working set grows only as needed.
         let point = problem.point;
         if (self.iterations, self.method) == (1, Method::LbfgsB)
-            && self.is_automatic
+            && self.is_adaptive()
             && step.length < 0.03
             && point.free_count > 4 * point.interior_count
         {
             problem.restore()?;
-            self.consider_newton(problem, 100.0)?;
+            self.reconsider(problem, Event::ShortFirstStep)?;
             return Ok(true);
         }
         problem.advance(step.value)?;
@@ -283,13 +272,14 @@ impl Minimizer {
             problem.update_preconditioner()?;
         }
         if count >= self.next_review {
-            // Progress so far, carried on to the tolerance, but not far beyond what has been seen.
-            let done = -error
-                .max(self.outer_error)
-                .clamp(problem.tolerance.min(0.5), 0.5)
-                .ln();
-            let remaining = count as f64 * (-problem.tolerance.ln() / done - 1.0).clamp(0.25, 3.0);
-            self.consider_newton(problem, remaining)?;
+            let error = error.max(self.outer_error);
+            self.reconsider(
+                problem,
+                Event::Progress {
+                    iterations: count,
+                    error,
+                },
+            )?;
             self.next_review = count + 8;
         }
         Ok(())

@@ -65,9 +65,7 @@ pub(super) fn is_promising(problem: &mut Problem<'_, '_>) -> Result<bool> {
 }
 
 pub(super) fn refusal(reason: &str) -> Error {
-    Error::new(format!(
-        "`Method::CoordinateDescent` does not fit this model: {reason}"
-    ))
+    Error::misfit(crate::Method::CoordinateDescent, reason)
 }
 
 pub(super) struct CoordinateDescent {

@@ -1,0 +1,52 @@
+//! What a plan is made from: facts about a model that cost nothing to find.
+
+use crate::cost;
+use crate::model::Model;
+
+/// An evaluation that costs at most this many instructions for each unknown and row reads only
+/// sparse or thin data.
+const SPARSE_INSTRUCTIONS: usize = 300;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Features {
+    pub unknowns: usize,
+    /// Whether there is a constraint that is no bound, or a kink that is smoothed.
+    pub has_terms: bool,
+    /// The entries of those terms.
+    pub rows: usize,
+    /// Whether the dual has a closed form.
+    pub has_dual: bool,
+    /// Why the methods for quadratic programs do not fit, if they do not.
+    pub why_not_quadratic: Option<&'static str>,
+    pub is_sparse: bool,
+    /// The entries of the largest dense matrix of data.
+    pub densest: usize,
+    pub is_on_host: bool,
+}
+
+impl Features {
+    pub fn of(model: &Model<'_, '_>) -> Self {
+        let (program, merit) = (model.program, model.primal());
+        // The other formulations may have an unknown for each sharded row.
+        let is_sharded = model.device.ranks.are_several();
+        let why_not_quadratic = match program.quadratic {
+            _ if is_sharded => Some("it does not run on sharded data"),
+            Some(_) if model.convexity.but_for_quadratics => None,
+            Some(_) => Some("it is not convex, as a non-smooth term has the wrong sign"),
+            None => Some(
+                "it needs a quadratic objective and linear constraints, with only piecewise linear terms besides",
+            ),
+        };
+        Self {
+            unknowns: merit.layout.len,
+            has_terms: !program.primal.terms.is_empty(),
+            rows: merit.rows,
+            has_dual: program.dual.is_some() && !is_sharded,
+            why_not_quadratic,
+            is_sparse: merit.main.cost
+                <= cost::map(merit.layout.len + merit.rows, SPARSE_INSTRUCTIONS),
+            densest: merit.main.densest,
+            is_on_host: model.device.is_host(),
+        }
+    }
+}

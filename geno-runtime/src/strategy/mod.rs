@@ -1,0 +1,16 @@
+//! Every choice of a method and every hand-over.
+//!
+//! [`plan`] lists the stages of a solve, and [`choose`] picks the minimiser within a stage. Both
+//! are pure functions of counts and cost formulas, so the same input always takes the same path.
+
+mod features;
+mod minimizer;
+mod plan;
+mod survey;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use features::Features;
+pub(crate) use minimizer::policy;
+pub(crate) use plan::{Algorithm, Budget, Stage, When, plan};
+pub(crate) use survey::Survey;

@@ -1,0 +1,148 @@
+//! The stages of a solve, from the features of its model.
+
+use super::Features;
+use crate::Method;
+use crate::error::{Error, Result};
+
+/// Below this many unknowns the primal is cheap enough, and more robust than the dual.
+const FEWEST_UNKNOWNS_FOR_DUAL: usize = 500;
+/// The dual pays if it has at most a third of the primal's unknowns.
+const LEAST_DUAL_GAIN: usize = 3;
+/// Up to this many rows, an augmented Lagrangian finds the active set in a few rounds.
+const FEW_ROWS: usize = 10;
+/// The iterations that a quadratic program gets in the augmented Lagrangian before the methods for
+/// such programs take over: in general, and from a warm start where they would otherwise be first.
+const PATIENCE: usize = 1000;
+const WARM_PATIENCE: usize = 20;
+/// From this many entries on, a dense matrix makes sparse factors slow. The augmented Lagrangian
+/// then gets an iteration for every [`ENTRIES_PER_ITERATION`] of them.
+const LARGE_DENSE: usize = 10_000;
+const ENTRIES_PER_ITERATION: usize = 100;
+
+/// One step of a plan. It starts from the best point that the earlier ones have left.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Stage {
+    pub algorithm: Algorithm,
+    pub when: When,
+    pub budget: Budget,
+}
+
+/// What a stage runs. A [`Method`] names the minimiser, which for `Auto` is chosen as it goes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Algorithm {
+    /// Minimises the closed form of the dual.
+    Dual(Method),
+    /// The augmented Lagrangian method.
+    Lagrangian(Method),
+    Interior,
+    Admm,
+}
+
+/// What must hold for a stage to run. These facts cost work, so a [`Survey`](super::Survey) finds
+/// them only when the stage is reached.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum When {
+    Always,
+    /// The caller or an earlier stage has supplied multipliers.
+    Warm,
+    /// The quadratic program is convex, and the interior method can afford to factor it.
+    Factorable,
+    /// The same, but so dearly that a few factorizations cost as much as a solve by L-BFGS-B.
+    FactorsFillIn,
+    /// It is convex, but neither the interior method nor Newton steps could factor it.
+    NotFactorable,
+}
+
+/// The most iterations of a stage.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Budget {
+    Unlimited,
+    Iterations(usize),
+    /// As many as cost what a few factorizations of the interior method do.
+    FewFactorizations,
+}
+
+impl Stage {
+    const fn new(algorithm: Algorithm, when: When, budget: Budget) -> Self {
+        Self {
+            algorithm,
+            when,
+            budget,
+        }
+    }
+
+    const fn always(algorithm: Algorithm) -> Self {
+        Self::new(algorithm, When::Always, Budget::Unlimited)
+    }
+}
+
+/// The stages in order. The solve ends at the first verdict.
+pub(crate) fn plan(method: Method, features: &Features) -> Result<Vec<Stage>> {
+    let mut stages = Vec::new();
+    if matches!(method, Method::Admm | Method::Interior) {
+        if let Some(reason) = features.why_not_quadratic {
+            return Err(Error::misfit(method, reason));
+        } else if method == Method::Admm {
+            return Ok(vec![Stage::always(Algorithm::Admm)]);
+        }
+        // Newton steps finish a point that is nearly optimal, and look into a program without one.
+        return Ok([Algorithm::Interior, Algorithm::Lagrangian(Method::Newton)]
+            .map(Stage::always)
+            .into());
+    }
+    let is_dual_smaller =
+        features.unknowns >= FEWEST_UNKNOWNS_FOR_DUAL.max(LEAST_DUAL_GAIN * features.rows);
+    if features.has_dual && is_dual_smaller && matches!(method, Method::Auto | Method::LbfgsB) {
+        stages.push(Stage::always(Algorithm::Dual(method)));
+    }
+    let is_quadratic = features.why_not_quadratic.is_none() && features.has_terms;
+    if is_quadratic && matches!(method, Method::Auto | Method::Newton) {
+        stages.extend(quadratic_stages(method, features));
+    }
+    stages.push(Stage::always(Algorithm::Lagrangian(method)));
+    Ok(stages)
+}
+
+/// The augmented Lagrangian is fastest when few constraints are in doubt. When it has had its turn,
+/// the interior method takes over if it can factor, and otherwise ADMM.
+fn quadratic_stages(method: Method, features: &Features) -> Vec<Stage> {
+    let has_many_rows = features.rows > FEW_ROWS;
+    let suits_sparse_factors = features.is_on_host && features.is_sparse && has_many_rows;
+    let is_interior_first = suits_sparse_factors && features.densest < LARGE_DENSE;
+    let (when, patience) = if is_interior_first {
+        (When::Warm, WARM_PATIENCE)
+    } else if suits_sparse_factors {
+        (
+            When::Always,
+            PATIENCE.min(features.densest / ENTRIES_PER_ITERATION),
+        )
+    } else {
+        (When::Always, PATIENCE)
+    };
+    let mut stages = vec![Stage::new(
+        Algorithm::Lagrangian(method),
+        when,
+        Budget::Iterations(patience),
+    )];
+    if method == Method::Auto && is_interior_first {
+        let lbfgsb = Algorithm::Lagrangian(Method::LbfgsB);
+        stages.push(Stage::new(
+            lbfgsb,
+            When::FactorsFillIn,
+            Budget::FewFactorizations,
+        ));
+    }
+    stages.push(Stage::new(
+        Algorithm::Interior,
+        When::Factorable,
+        Budget::Unlimited,
+    ));
+    if method == Method::Auto && has_many_rows {
+        stages.push(Stage::new(
+            Algorithm::Admm,
+            When::NotFactorable,
+            Budget::Unlimited,
+        ));
+    }
+    stages
+}

@@ -1,0 +1,167 @@
+//! The plans and the choices of a minimiser, as tables.
+
+use super::minimizer::choose;
+use super::{Budget, Features, When, plan};
+use crate::Method::{self, Admm, Auto, CoordinateDescent, Interior, LbfgsB, Newton};
+use crate::methods::{Event, Subproblem};
+
+const SMOOTH: Features = Features {
+    unknowns: 1000,
+    has_terms: false,
+    rows: 0,
+    has_dual: false,
+    why_not_quadratic: Some("it is no quadratic program"),
+    is_sparse: false,
+    densest: 1_000_000,
+    is_on_host: true,
+};
+const BOXED_QP: Features = Features {
+    why_not_quadratic: None,
+    ..SMOOTH
+};
+const DENSE_QP: Features = Features {
+    has_terms: true,
+    rows: 500,
+    ..BOXED_QP
+};
+const SPARSE_QP: Features = Features {
+    is_sparse: true,
+    densest: 0,
+    ..DENSE_QP
+};
+const THIN_QP: Features = Features {
+    densest: 30_000,
+    ..SPARSE_QP
+};
+const FEW_ROWS: Features = Features {
+    rows: 3,
+    ..SPARSE_QP
+};
+const GPU_QP: Features = Features {
+    is_on_host: false,
+    ..SPARSE_QP
+};
+const TRANSPORT: Features = Features {
+    has_terms: true,
+    rows: 70,
+    has_dual: true,
+    ..SMOOTH
+};
+const SMALL_TRANSPORT: Features = Features {
+    unknowns: 400,
+    ..TRANSPORT
+};
+const MANY_MARGINALS: Features = Features {
+    rows: 400,
+    ..TRANSPORT
+};
+
+/// A plan on one line, or the error.
+fn describe(method: Method, features: &Features) -> String {
+    let stages = match plan(method, features) {
+        Ok(stages) => stages,
+        Err(error) => return error.to_string(),
+    };
+    let words = stages.iter().map(|stage| {
+        let mut text = format!("{:?}", stage.algorithm);
+        if stage.when != When::Always {
+            text += &format!(" if {:?}", stage.when);
+        }
+        if stage.budget != Budget::Unlimited {
+            text += &format!(" for {:?}", stage.budget);
+        }
+        text
+    });
+    words.collect::<Vec<_>>().join(", ")
+}
+
+#[test]
+fn plans() {
+    #[rustfmt::skip]
+    let table = [
+        (Auto, SMOOTH, "Lagrangian(Auto)"),
+        (Auto, BOXED_QP, "Lagrangian(Auto)"),
+        (Auto, TRANSPORT, "Dual(Auto), Lagrangian(Auto)"),
+        (Auto, SMALL_TRANSPORT, "Lagrangian(Auto)"),
+        (Auto, MANY_MARGINALS, "Lagrangian(Auto)"),
+        (Auto, SPARSE_QP, "Lagrangian(Auto) if Warm for Iterations(20), \
+            Lagrangian(LbfgsB) if FactorsFillIn for FewFactorizations, \
+            Interior if Factorable, Admm if NotFactorable, Lagrangian(Auto)"),
+        (Auto, THIN_QP, "Lagrangian(Auto) for Iterations(300), \
+            Interior if Factorable, Admm if NotFactorable, Lagrangian(Auto)"),
+        (Auto, DENSE_QP, "Lagrangian(Auto) for Iterations(1000), \
+            Interior if Factorable, Admm if NotFactorable, Lagrangian(Auto)"),
+        (Auto, GPU_QP, "Lagrangian(Auto) for Iterations(1000), \
+            Interior if Factorable, Admm if NotFactorable, Lagrangian(Auto)"),
+        (Auto, FEW_ROWS, "Lagrangian(Auto) for Iterations(1000), Interior if Factorable, Lagrangian(Auto)"),
+        (LbfgsB, TRANSPORT, "Dual(LbfgsB), Lagrangian(LbfgsB)"),
+        (LbfgsB, SPARSE_QP, "Lagrangian(LbfgsB)"),
+        (Newton, TRANSPORT, "Lagrangian(Newton)"),
+        (Newton, SPARSE_QP, "Lagrangian(Newton) if Warm for Iterations(20), \
+            Interior if Factorable, Lagrangian(Newton)"),
+        (CoordinateDescent, FEW_ROWS, "Lagrangian(CoordinateDescent)"),
+        (Admm, DENSE_QP, "Admm"),
+        (Admm, SMOOTH, "`Method::Admm` does not fit this model: it is no quadratic program"),
+        (Interior, BOXED_QP, "Interior, Lagrangian(Newton)"),
+        (Interior, SMOOTH, "`Method::Interior` does not fit this model: it is no quadratic program"),
+    ];
+    for (method, features, expected) in table {
+        assert_eq!(
+            describe(method, &features),
+            expected,
+            "{method:?} on {features:?}"
+        );
+    }
+}
+
+#[test]
+fn minimizers() {
+    let small = Subproblem {
+        unknowns: 100,
+        hessian_rank: 5000,
+        can_assemble: true,
+        has_terms: false,
+        is_piecewise: false,
+        iteration_cost: 6e9,
+        tolerance: 1e-6,
+    };
+    let large = Subproblem {
+        unknowns: 1000,
+        ..small
+    };
+    let wide = Subproblem {
+        hessian_rank: 50,
+        ..large
+    };
+    let progress = |error| Event::Progress {
+        iterations: 60,
+        error,
+    };
+    // Whether coordinate descent is tried, and the iterations that a Newton step may cost.
+    #[rustfmt::skip]
+    let table = [
+        (Event::Start, small, false, Some(5.0)),
+        (Event::Start, Subproblem { has_terms: true, is_piecewise: true, ..small }, false, Some(17.0)),
+        (Event::Start, Subproblem { is_piecewise: true, ..small }, false, Some(1.0)),
+        (Event::Start, large, true, None),
+        (Event::Start, Subproblem { has_terms: true, ..large }, false, None),
+        (Event::Start, wide, true, Some(17.0)),
+        (Event::Start, Subproblem { can_assemble: false, ..wide }, true, None),
+        (Event::ShortFirstStep, large, false, Some(17.0)),
+        (progress(1e-3), large, false, Some(10.0)),
+        (progress(1.0), large, false, Some(30.0)),
+        (Event::Refused { iterations: 60 }, large, false, Some(10.0)),
+        (Event::Stalled, large, false, Some(f64::INFINITY)),
+    ];
+    for (event, problem, coordinates, newton) in table {
+        let choice = choose(event, &problem);
+        let iterations = choice
+            .newton_up_to
+            .map(|cost| (cost / problem.iteration_cost).round());
+        assert_eq!(
+            (choice.coordinates_if_sparse, iterations),
+            (coordinates, newton),
+            "{event:?} on {problem:?}"
+        );
+    }
+}
