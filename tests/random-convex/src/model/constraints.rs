@@ -84,8 +84,9 @@ pub const CONSTRAINTS: &[Constraint] = &[
     })
     .bounded(),
     constraint("cube: norminf(x - centre) <= radius", |d| {
-        let centre = d.anchor[..d.n].to_vec().into_iter();
-        let centre = centre.map(|x| x * d.uniform(0.0, 2.0)).collect();
+        let centre = (0..d.n)
+            .map(|j| d.anchor[j] * d.uniform(0.0, 2.0))
+            .collect();
         let offsets = minus(&d.x(), &d.vector("centre", centre));
         at_most(d, "radius", Atom::norminf(offsets).into())
     })
