@@ -24,7 +24,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 /// A missing file is left for its test to report, so that the rest of the workspace builds.
 fn read_models(folder: &Path) -> Result<BTreeSet<String>, Box<dyn Error>> {
     let mut models = BTreeSet::new();
-    for set in ["reports.json", "hs.json", "nist.json"] {
+    for set in ["reports.json", "hs.json", "nist.json", "faults.json"] {
         let path = folder.join(set);
         println!("cargo::rerun-if-changed={}", path.display());
         if let Ok(text) = fs::read_to_string(&path) {
@@ -39,12 +39,20 @@ fn read_models(folder: &Path) -> Result<BTreeSet<String>, Box<dyn Error>> {
     Ok(models)
 }
 
-/// The kind and the name of each declaration in a block. The cases have one per line.
-fn declarations<'m>(model: &'m str, block: &str) -> impl Iterator<Item = (&'m str, &'m str)> {
+/// The kind and the name of each declaration in a block, whose lines each start with a kind.
+fn declarations<'m>(model: &'m str, block: &str) -> impl Iterator<Item = (&'static str, &'m str)> {
     let lines = model.lines().skip_while(move |&line| line != block).skip(1);
-    lines.map_while(|line| {
-        let mut words = line.split_whitespace();
-        Some((words.next()?, words.next()?))
+    let lines = lines.map_while(|line| {
+        let (word, names) = line.trim().split_once(' ')?;
+        let mut kinds = ["scalar", "vector", "matrix"].into_iter();
+        Some((kinds.find(|kind| word.eq_ignore_ascii_case(kind))?, names))
+    });
+    lines.flat_map(|(kind, names)| {
+        // Attributes follow their name.
+        let names = names
+            .split(',')
+            .filter_map(|name| name.split_whitespace().next());
+        names.map(move |name| (kind, name))
     })
 }
 

@@ -5,8 +5,10 @@ use std::env;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
-use geno::{Options, Report};
+use geno::{Method, Options, Report};
 use geno_support::json::{self, Value};
+
+use crate::grade::{Fit, Grade, Miss};
 
 include!(concat!(env!("OUT_DIR"), "/models.rs"));
 
@@ -20,10 +22,15 @@ pub struct Answer {
     pub variables: BTreeMap<&'static str, Vec<f64>>,
 }
 
-/// Whether an answer meets its set's criteria, and the errors that decide it.
-pub struct Verdict {
-    pub solved: bool,
-    pub errors: String,
+/// The cases of one file.
+pub struct Set {
+    pub name: &'static str,
+    pub len: usize,
+    pub tolerance: f64,
+    /// The cases that `Auto` does not solve, and how. Any other miss fails the test.
+    pub expected_misses: &'static [(&'static str, Miss)],
+    /// How the point of a case with an optimum compares with it, and the errors that decide this.
+    pub fit: fn(&Value, &Answer) -> (Fit, String),
 }
 
 /// Whether `GENO_CASE`, a list of parts of names, is unset or asks for this case.
@@ -33,62 +40,99 @@ pub fn is_picked(name: &str) -> bool {
     })
 }
 
+/// The method that `GENO_METHOD` asks for.
+pub fn chosen_method() -> Option<Method> {
+    let name = env::var("GENO_METHOD").ok()?;
+    Some(geno_support::method(&name).unwrap())
+}
+
 /// Adds what the environment asks for, and a limit that turns a hang into a failure.
 pub fn watched(options: Options) -> Options {
-    let method = env::var("GENO_METHOD").unwrap_or_else(|_| "auto".into());
     options
-        .method(geno_support::method(&method).unwrap())
+        .method(chosen_method().unwrap_or(Method::Auto))
         .verbose(env::var_os("GENO_VERBOSE").is_some())
         .time_limit(Duration::from_secs(10))
 }
 
-/// Asserts that `needed` of a set's `total` cases are solved, or all that `GENO_CASE` picks.
-pub fn check_set(
-    set: &str,
-    options: Options,
-    (needed, total): (usize, usize),
-    judge: fn(&Value, &Answer) -> Verdict,
-) {
-    let path = geno_support::public_data(&format!("cases/{set}.json")).unwrap();
-    let cases: Vec<Value> = json::from_str(&std::fs::read_to_string(path).unwrap()).unwrap();
-    assert_eq!(cases.len(), total, "the number of cases in {set}.json");
-    let options = watched(options);
-
-    let (mut picked, mut missed, mut broken) = (0, Vec::new(), Vec::new());
-    for case in &cases {
-        let name = case["name"].as_str().unwrap();
-        if !is_picked(name) {
-            continue;
+impl Set {
+    /// Asserts that no verdict is false, and that `Auto` has only the expected misses.
+    /// `GENO_METHOD` replaces the methods.
+    pub fn check(&self, methods: &[Method]) {
+        let path = geno_support::public_data(&format!("cases/{}.json", self.name)).unwrap();
+        let cases: Vec<Value> = json::from_str(&std::fs::read_to_string(path).unwrap()).unwrap();
+        assert_eq!(
+            cases.len(),
+            self.len,
+            "the number of cases in {}.json",
+            self.name
+        );
+        for (name, _) in self.expected_misses {
+            assert!(
+                cases.iter().any(|case| case["name"] == *name),
+                "no case is named {name}"
+            );
         }
-        picked += 1;
+
+        let methods = chosen_method().map_or(methods.to_vec(), |method| vec![method]);
+        let failures = methods
+            .into_iter()
+            .flat_map(|method| self.failures(&cases, method));
+        let failures: Vec<_> = failures.collect();
+        assert!(
+            failures.is_empty(),
+            "{}:\n{}",
+            self.name,
+            failures.join("\n")
+        );
+    }
+
+    fn failures(&self, cases: &[Value], method: Method) -> Vec<String> {
+        let options = watched(Options::new().tolerance(self.tolerance)).method(method);
+        let (mut tried, mut solved, mut failures) = (0, 0, Vec::new());
+        for case in cases {
+            let name = case["name"].as_str().unwrap();
+            let attempt = is_picked(name).then(|| self.attempt(case, &options));
+            let Some((grade, line)) = attempt.flatten() else {
+                continue;
+            };
+            println!("{:<5} {name:<28} {line}", grade.label());
+            tried += 1;
+            solved += usize::from(grade == Grade::Solved);
+
+            let expected = self.expected_misses.iter().find(|(miss, _)| *miss == name);
+            if !grade.is_allowed(expected.map(|&(_, miss)| miss), method) {
+                failures.push(format!("{name} under {method:?}: {grade:?}"));
+            } else if grade == Grade::Solved && expected.is_some() && method == Method::Auto {
+                println!("      {name} need not be an expected miss");
+            }
+        }
+        println!("{} under {method:?}: {solved} of {tried} solved", self.name);
+        failures
+    }
+
+    /// The grade and a line about it, unless the method does not fit.
+    fn attempt(&self, case: &Value, options: &Options) -> Option<(Grade, String)> {
         let (_, solve) = MODELS
             .iter()
             .find(|(model, _)| case["model"] == *model)
             .expect("the models are compiled in: set GENO_DATA for the build as well");
-        let (solved, line) = match catch_unwind(AssertUnwindSafe(|| solve(case, &options))) {
-            Ok(Ok(answer)) => {
-                let Verdict { solved, errors } = judge(case, &answer);
-                (solved, format!("{} {errors}", summary(&answer.report)))
+        let answer = match catch_unwind(AssertUnwindSafe(|| solve(case, options))) {
+            Ok(Ok(answer)) => answer,
+            Ok(Err(error)) if error.to_string().contains("does not fit this model") => return None,
+            Ok(Err(error)) => {
+                return Some((Grade::Missed(Miss::NoAnswer), format!("error: {error}")));
             }
-            Ok(Err(error)) => (false, format!("error: {error}")),
-            Err(_) => {
-                broken.push(name);
-                (false, "panicked".into())
-            }
+            Err(_) => return Some((Grade::False, "panicked".into())),
         };
-        println!("{} {name:<28} {line}", if solved { "ok  " } else { "MISS" });
-        if !solved {
-            missed.push(name);
-        }
+        let expected = case["expect"]["status"].as_str().unwrap();
+        let (fit, errors) = match expected {
+            "optimal" => (self.fit)(case, &answer),
+            _ => (Fit::Wrong, format!("expected {expected}")),
+        };
+        let status = format!("{:?}", answer.report.status).to_lowercase();
+        let line = format!("{} {errors}", summary(&answer.report));
+        Some((Grade::new(expected, &status, fit), line))
     }
-
-    println!("{set}: {} of {picked} solved", picked - missed.len());
-    let allowed = if picked == total { total - needed } else { 0 };
-    assert!(broken.is_empty(), "{set}: panics in {broken:?}");
-    assert!(
-        missed.len() <= allowed,
-        "{set}: {allowed} may be missed, but these are: {missed:?}"
-    );
 }
 
 fn summary(report: &Report) -> String {

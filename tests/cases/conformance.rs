@@ -1,21 +1,24 @@
-//! Public test problems, through the macro and with the default method.
+//! Public test problems, through the macro. No verdict may be false, and each set names the cases
+//! that the default method misses.
 //!
 //! ```text
 //! GENO_DATA=/absolute/path cargo test --test conformance -- --ignored --nocapture --test-threads 1
 //! ```
 //!
 //! `GENO_CASE=hs013,MGH` picks cases by parts of their names, `GENO_VERBOSE=1` prints their
-//! iterations, and `GENO_METHOD=newton` forces a method.
+//! iterations, and `GENO_METHOD=newton` forces a method, which may go without an answer.
 
 mod case;
 mod formula;
+mod grade;
 #[path = "../../benches/maros/problem.rs"]
 mod maros;
 
-use geno::Options;
+use geno::{Method, Options};
 use geno_support::{json, worst};
 
-use case::{Verdict, check_set};
+use case::Set;
+use grade::{Fit, Miss};
 
 /// Each expected variable beside the one returned.
 fn pairs<'a>(case: &json::Value, answer: &'a case::Answer) -> Vec<(&'a [f64], Vec<f64>)> {
@@ -45,63 +48,108 @@ fn excess(case: &json::Value, objective: f64) -> f64 {
     (objective - expected) / expected.abs().max(1.0)
 }
 
+/// For a case whose optimum is the only one: an objective below it means an infeasible point.
+fn objective_and_variables(case: &json::Value, answer: &case::Answer) -> (Fit, String) {
+    let (objective, variables) = (excess(case, answer.objective), variable_error(case, answer));
+    let fit = match (objective.abs() <= 1e-5, variables <= 1e-4) {
+        (true, true) => Fit::Right,
+        (true, false) => Fit::Inaccurate,
+        (false, _) => Fit::Wrong,
+    };
+    (
+        fit,
+        format!("objective {objective:>+8.1e}  variables {variables:.1e}"),
+    )
+}
+
 #[test]
 #[ignore = "needs GENO_DATA"]
 fn reports_of_other_solvers_failing() {
-    check_set("reports", Options::new(), (22, 22), |case, answer| {
-        let expected = case["expect"]["status"].as_str().unwrap();
-        let same_status = format!("{:?}", answer.report.status).eq_ignore_ascii_case(expected);
-        if expected != "optimal" {
-            return Verdict {
-                solved: same_status,
-                errors: format!("expected {expected}"),
-            };
-        }
-        let (objective, variables) = (excess(case, answer.objective), variable_error(case, answer));
-        Verdict {
-            solved: same_status && objective.abs() <= 1e-5 && variables <= 1e-4,
-            errors: format!("objective {objective:>+8.1e}  variables {variables:.1e}"),
-        }
-    });
+    let set = Set {
+        name: "reports",
+        len: 22,
+        tolerance: 1e-6,
+        expected_misses: &[],
+        fit: objective_and_variables,
+    };
+    set.check(&[Method::Auto]);
+}
+
+#[test]
+#[ignore = "needs GENO_DATA"]
+fn past_faults() {
+    let set = Set {
+        name: "faults",
+        len: 16,
+        tolerance: 1e-6,
+        expected_misses: &[
+            ("exact_median_fit", Miss::Unconfirmed),
+            ("groups_by_matrix", Miss::Unconfirmed),
+            ("triangle_centre", Miss::NoAnswer),
+            ("log_binomial", Miss::NoAnswer),
+            ("gp_low_noise", Miss::Inaccurate),
+            ("shared_bandwidth", Miss::NoAnswer),
+        ],
+        fit: objective_and_variables,
+    };
+    let names = ["auto", "lbfgsb", "newton", "admm", "cd", "interior"];
+    let methods: Vec<_> = names.into_iter().flat_map(geno_support::method).collect();
+    set.check(&methods);
 }
 
 #[test]
 #[ignore = "needs GENO_DATA"]
 fn hock_schittkowski() {
-    check_set(
-        "hs",
-        Options::new().tolerance(1e-9),
-        (52, 55),
-        |case, answer| {
+    let set = Set {
+        name: "hs",
+        len: 55,
+        tolerance: 1e-9,
+        expected_misses: &[
+            // No multipliers exist at its optimum.
+            ("hs013", Miss::Unconfirmed),
+            ("hs055", Miss::OtherOptimum),
+            ("hs116", Miss::OtherOptimum),
+        ],
+        fit: |case, answer| {
             let data = case["data"].as_object().unwrap().iter();
             let mut names = answer.variables.clone();
             names.extend(data.map(|(name, value)| (name.as_str(), json::entries(value))));
             let (objective, violation) = formula::score(case["model"].as_str().unwrap(), &names);
             let excess = excess(case, objective);
-            Verdict {
-                solved: excess <= 1e-5 && violation < 1e-6,
-                errors: format!("objective {excess:>+8.1e}  violation {violation:.1e}"),
-            }
+            let fit = match (violation < 1e-6 && objective.is_finite(), excess <= 1e-5) {
+                (true, true) => Fit::Right,
+                (true, false) => Fit::Feasible,
+                (false, _) => Fit::Wrong,
+            };
+            (
+                fit,
+                format!("objective {excess:>+8.1e}  violation {violation:.1e}"),
+            )
         },
-    );
+    };
+    set.check(&[Method::Auto]);
 }
 
 #[test]
 #[ignore = "needs GENO_DATA"]
 fn nist_regressions() {
-    check_set(
-        "nist",
-        Options::new().tolerance(1e-9),
-        (34, 36),
-        |case, answer| {
+    let set = Set {
+        name: "nist",
+        len: 36,
+        tolerance: 1e-9,
+        expected_misses: &[],
+        fit: |case, answer| {
             // Every parameter is a scalar, so this is each one's own relative error.
             let error = variable_error(case, answer);
-            Verdict {
-                solved: error <= 1e-4,
-                errors: format!("parameters {error:.1e}"),
-            }
+            let fit = if error <= 1e-4 {
+                Fit::Right
+            } else {
+                Fit::Wrong
+            };
+            (fit, format!("parameters {error:.1e}"))
         },
-    );
+    };
+    set.check(&[Method::Auto]);
 }
 
 #[test]
