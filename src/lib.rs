@@ -104,8 +104,9 @@ pub use geno_macros::model as __model;
 /// A scalar argument is an `f64`, a vector any [`VectorArg`], and a matrix any [`MatrixArg`]. A
 /// call that returns an error leaves the solver unchanged.
 ///
-/// A solution has a public field for each variable, `objective()`, `report()`, and `dual_LABEL()`
-/// for each labelled constraint. A gradient has the same fields, and `objective()`.
+/// A solution has a public field for each variable, `objective()`, `report()`, `dual_LABEL()` for
+/// each labelled constraint, and `ray()`: for `Unbounded` and `Unattained`, the direction in which
+/// the variables run off, with a field for each. A gradient has the same fields, and `objective()`.
 #[macro_export]
 macro_rules! geno {
     ($($model:tt)*) => {

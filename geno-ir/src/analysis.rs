@@ -61,6 +61,32 @@ impl Graph {
         }
         degrees
     }
+
+    /// Whether a node holds a function with an asymptote, and so may near a limit that it never
+    /// attains. Polynomials, pieces of them, norms and entropies cannot.
+    pub fn can_level_off(&self, root: Id) -> bool {
+        self.differentiable([root])
+            .into_iter()
+            .any(|id| match self.op(id) {
+                Op::Unary(Unary::Sqrt, total) => self
+                    .squares_within(total)
+                    .is_none_or(|parts| parts.iter().any(|part| !self.varies(part.argument))),
+                Op::Unary(function, _) => matches!(
+                    function,
+                    Unary::Exp
+                        | Unary::Log
+                        | Unary::Softplus
+                        | Unary::Sigmoid
+                        | Unary::Tanh
+                        | Unary::Atan
+                ),
+                Op::Binary(Binary::Pow, _, power) => {
+                    self.literal(power).is_none_or(|power| power < 1.0)
+                }
+                Op::Binary(Binary::Div, _, divisor) | Op::Solve(divisor, _) => self.varies(divisor),
+                op => matches!(op, Op::LogDet(_)),
+            })
+    }
 }
 
 /// What is known of every entry of a value. Zero has both signs, and an affine value both
@@ -153,22 +179,30 @@ pub struct Convexity {
     pub feasible_set: bool,
     /// The problem, if its products of two affine expressions are left out.
     pub but_for_quadratics: bool,
+    /// Whether what is minimised, with its constant, is never negative.
+    pub is_nonnegative: bool,
 }
 
 impl Program {
     /// What is convex, given what is known of each parameter.
     pub fn convexity(&self, parameter: impl Fn(usize) -> Traits) -> Convexity {
         let parameters: Vec<Traits> = (0..self.model.parameters.len()).map(parameter).collect();
-        let (problem, feasible_set) = self.prove(&parameters, false);
+        let (objective, feasible_set) = self.prove(&parameters, false);
+        let problem = feasible_set && objective.convex;
         Convexity {
             problem,
             feasible_set,
-            but_for_quadratics: problem || self.prove(&parameters, true).0,
+            but_for_quadratics: problem
+                || matches!(
+                    self.prove(&parameters, true),
+                    (Traits { convex: true, .. }, true)
+                ),
+            is_nonnegative: objective.nonnegative,
         }
     }
 
-    /// Whether the problem, and its feasible set, are convex.
-    fn prove(&self, parameters: &[Traits], skips_quadratics: bool) -> (bool, bool) {
+    /// What is known of the function that is minimised, and whether the feasible set is convex.
+    fn prove(&self, parameters: &[Traits], skips_quadratics: bool) -> (Traits, bool) {
         let model = &self.model;
         let expressions = self.conditions.iter().map(|condition| condition.expression);
         let degrees = model.graph.degrees([model.objective]);
@@ -195,12 +229,14 @@ impl Program {
                 })
             });
         let objective = table[model.objective.index()];
-        let curves_well = if model.maximize {
-            objective.concave
-        } else {
-            objective.convex
-        };
-        (feasible_set && curves_well, feasible_set)
+        (
+            if model.maximize {
+                objective.negated()
+            } else {
+                objective
+            },
+            feasible_set,
+        )
     }
 }
 

@@ -46,7 +46,7 @@ impl Program {
                 by_variable("d/d", &self.gradient),
             ),
             (
-                "merit function (σ weighs the objective; λ are multipliers and ρ penalties)",
+                "merit function (λ are multipliers and ρ penalties)",
                 vec![("merit".into(), self.primal.merit)],
             ),
             ("its gradient", by_variable("d/d", &gradients)),

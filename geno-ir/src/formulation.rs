@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::derivative::{Adjoints, Mode};
 use crate::smoothing::{Smoothed, Smoother};
 use crate::terms::Grouping;
-use crate::{Binary, Graph, HessianStructure, Id, Input, Op, Origin, Shape, Unary};
+use crate::{Binary, Graph, HessianStructure, Id, Input, Op, Origin, Unary};
 
 /// One variable of a [`Formulation`]. Every node here has the variable's shape.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -76,12 +76,12 @@ pub struct Formulation {
     pub smooth_objective: Id,
     /// The constant, which would only cost digits.
     pub constant: Id,
-    /// The input [`Input::ObjectiveWeight`].
-    pub objective_weight: Id,
-    /// The weighted objective plus the constraints' terms, all smooth.
+    /// The objective plus the constraints' terms, all smooth.
     pub merit: Id,
     /// How far the objective can be from its optimum for want of complementarity.
     pub gap: Id,
+    /// What the Lagrangian, with the terms' updates as multipliers, exceeds the merit function by.
+    pub proximal: Id,
     /// The largest violation of a constraint that is no bound.
     pub violation: Id,
     /// What an observer is shown: the model's objective, to be minimised, and its violation.
@@ -115,8 +115,7 @@ impl Formulation {
             .chain([objective])
             .collect();
         smoother.smooth(graph, &mut roots);
-        let objective_weight = graph.input(Input::ObjectiveWeight, Shape::SCALAR);
-        let mut merit = graph.mul(objective_weight, roots[rows.len()]);
+        let mut merit = roots[rows.len()];
         for (row, &smooth) in rows.iter().zip(&roots) {
             let term = smoother.constraint(graph, row.condition, smooth, row.limits);
             merit = graph.add(merit, term);
@@ -133,6 +132,7 @@ impl Formulation {
         let directions = inputs(graph, variables, Input::Direction);
         let moves: Vec<(Id, Id)> = variables.iter().copied().zip(directions).collect();
         let (terms, gap) = terms(graph, &smoother.terms, rows, &adjoints, &moves);
+        let proximal = proximal(graph, &terms);
         let curvature = hessian.diagonal(graph, merit, &adjoints, variables);
         let unknowns = unknowns(graph, &moves, &adjoints, &terms, &curvature, &used);
         let is_switch = |&id: &Id| graph.varies(id) && matches!(graph.op(id), Op::Select(..));
@@ -145,15 +145,50 @@ impl Formulation {
             objective,
             smooth_objective: roots[rows.len()],
             constant,
-            objective_weight,
             merit,
             gap,
+            proximal,
             violation,
             progress,
             is_piecewise,
             hessian,
         }
     }
+
+    /// The same constraints with no objective, whose domain would otherwise block the search for a
+    /// feasible point. The variables are new ones, since each formulation has its own memory.
+    pub(crate) fn feasibility(&self, graph: &mut Graph, symmetric: &[Id], rows: &[Row]) -> Self {
+        let first = graph.len();
+        let old: Vec<Id> = self.unknowns.iter().map(|unknown| unknown.value).collect();
+        let new: Vec<Id> = (old.iter().enumerate())
+            .map(|(k, &id)| graph.variable(first + k, graph.shape(id)))
+            .collect();
+        let renamed = |id: Id| Some(new[old.iter().position(|&other| other == id)?]);
+        let mut roots: Vec<Id> = rows.iter().map(|row| row.expression).collect();
+        roots.push(self.progress[0]);
+        graph.rewrite(&mut roots, |_, id, _| renamed(id));
+        let rows: Vec<Row> = (rows.iter().zip(&roots))
+            .map(|(row, &expression)| Row { expression, ..*row })
+            .collect();
+        let symmetric = symmetric.iter().filter_map(|&id| renamed(id)).collect();
+        let zero = graph.number(0.0);
+        let mut formulation = Self::new(graph, &new, symmetric, zero, &rows);
+        formulation.progress[0] = roots[rows.len()];
+        formulation
+    }
+}
+
+/// The sum of `(u - λ)² / 2ρ` over the terms, each under its weight.
+fn proximal(graph: &mut Graph, terms: &[Term]) -> Id {
+    let mut total = graph.number(0.0);
+    for term in terms {
+        let change = graph.sub(term.update, term.multiplier);
+        let distance = graph.div(change, term.penalty);
+        let squares = graph.mul(change, distance);
+        let weighted = graph.dot(term.weight, squares);
+        total = graph.add(total, weighted);
+    }
+    graph.scale(0.5, total)
 }
 
 fn violation(graph: &mut Graph, rows: &[Row]) -> Id {

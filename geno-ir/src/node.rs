@@ -57,8 +57,6 @@ impl Shape {
 /// A value that the solver sets between evaluations.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Input {
-    /// The objective's weight in the merit function: 0 while only feasibility is sought.
-    ObjectiveWeight,
     /// What a dual problem multiplies an entropy by.
     Temperature,
     /// The multipliers of a [`Term`](crate::Term), by a number that is unique in the graph.

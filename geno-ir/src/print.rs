@@ -201,7 +201,6 @@ impl<'m> Printer<'m> {
 
     fn input(&mut self, input: Input) -> String {
         let symbol = match input {
-            Input::ObjectiveWeight => return "σ".into(),
             Input::Temperature => return "τ".into(),
             Input::Orthant(position) => return format!("sign({})", self.variable(position)),
             Input::Direction(position) => return format!("Δ{}", self.variable(position)),

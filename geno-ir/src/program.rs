@@ -18,6 +18,8 @@ pub struct Program {
     pub conditions: Vec<Condition>,
     /// The problem that the methods solve.
     pub primal: Formulation,
+    /// Its constraints alone, if it has any that are no bounds.
+    pub feasibility: Option<Formulation>,
     /// Its dual, where that has a closed form.
     pub dual: Option<Dual>,
     /// The problem as a quadratic program, if it is one.
@@ -48,14 +50,16 @@ impl Program {
                 limits: [Side::Lower, Side::Upper].map(|side| condition.tightest(graph, side)),
             })
             .collect();
-        let primal = Formulation::new(graph, &variables, symmetric, roots[0], &rows);
+        let primal = Formulation::new(graph, &variables, symmetric.clone(), roots[0], &rows);
         let dual = Dual::new(graph, &primal, &conditions);
         let quadratic = Quadratic::new(graph, &primal);
+        let feasibility = (!rows.is_empty()).then(|| primal.feasibility(graph, &symmetric, &rows));
         Self {
             model,
             gradient,
             conditions,
             primal,
+            feasibility,
             dual,
             quadratic,
         }

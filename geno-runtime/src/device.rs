@@ -26,7 +26,14 @@ const SLOTS: usize = 16;
 pub(crate) enum Source<'s> {
     Host(&'s [f64]),
     /// Matrices, one after another.
-    Device(&'s [View]),
+    Matrices(&'s [Mat<f64>]),
+}
+
+/// The columns of some matrices, one after another.
+pub(crate) fn columns(matrices: &[Mat<f64>]) -> impl Iterator<Item = &[f64]> {
+    matrices
+        .iter()
+        .flat_map(|matrix| (0..matrix.ncols()).map(|col| matrix.col_as_slice(col)))
 }
 
 /// What is kept with a back end between solves.
@@ -267,15 +274,16 @@ impl<'d> Device<'d> {
     pub fn put(&mut self, from: Source<'_>, to: View) {
         match from {
             Source::Host(entries) => self.backend.write(to, entries),
-            Source::Device(parts) => {
+            // A transfer for each column would be slow on a GPU.
+            Source::Matrices(parts) if !self.is_host() => {
+                self.backend
+                    .write(to, &columns(parts).collect::<Vec<_>>().concat());
+            }
+            Source::Matrices(parts) => {
                 let mut offset = 0;
-                for &part in parts {
-                    self.copy(
-                        part,
-                        to.segment(offset, part.len())
-                            .reshape(part.rows(), part.cols()),
-                    );
-                    offset += part.len();
+                for column in columns(parts) {
+                    self.backend.write(to.segment(offset, column.len()), column);
+                    offset += column.len();
                 }
             }
         }

@@ -2,6 +2,7 @@
 //!
 //! Use them through that package. What it does not re-export is an implementation detail.
 
+mod certify;
 mod cost;
 mod data;
 mod device;
@@ -15,7 +16,6 @@ mod monitor;
 mod noise;
 mod options;
 mod outcome;
-mod primal;
 mod ranks;
 mod report;
 mod session;
@@ -35,3 +35,9 @@ pub use outcome::Outcome;
 pub use ranks::traffic;
 pub use ranks::{CommunicatorArg, Ranks};
 pub use report::{Progress, Report, Stage, Status};
+
+pub(crate) fn off(name: &str) -> bool {
+    static OFF: std::sync::LazyLock<String> =
+        std::sync::LazyLock::new(|| std::env::var("GENO_OFF").unwrap_or_default());
+    OFF.split(',').any(|off| off == name)
+}

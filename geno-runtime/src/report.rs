@@ -9,13 +9,14 @@ use crate::Method;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Status {
-    /// The point passed the optimality test. It is a local optimum, and a global one if the
-    /// model is convex.
+    /// The point is feasible, and the objective's error is bounded by the tolerance. It is a local
+    /// optimum, and a global one if the model is convex.
     Optimal,
-    /// The constraints cannot all hold; the report names them. For non-convex constraints the
-    /// verdict is local, and the report says so.
+    /// The constraints cannot all hold; the report names them, and the duals show it. For
+    /// non-convex constraints the verdict is local, and the report says so.
     Infeasible,
-    /// The objective improves without end along a ray of feasible points.
+    /// The objective improves without end along a ray of feasible points, which the solution's
+    /// `ray()` gives.
     Unbounded,
     /// [`max_iterations`](crate::Options::max_iterations) was reached.
     IterationLimit,
@@ -25,6 +26,9 @@ pub enum Status {
     Stalled,
     /// [`on_iteration`](crate::Options::on_iteration) asked to stop.
     Interrupted,
+    /// The objective nears its limit only as variables run off, as in a logistic fit to separated
+    /// classes. The solution's `ray()` gives their direction.
+    Unattained,
 }
 
 impl fmt::Display for Status {
@@ -37,6 +41,7 @@ impl fmt::Display for Status {
             Self::TimeLimit => "time limit",
             Self::Stalled => "stalled",
             Self::Interrupted => "interrupted",
+            Self::Unattained => "unattained",
         })
     }
 }

@@ -23,19 +23,14 @@ impl Emitter<'_> {
         } = &self.types;
         let (visibility, shared, hidden) = (&header.visibility, shared(header), &names.hidden);
         let result = |name: &Ident, summary: &str, meaning: &str, rest: TokenStream| {
-            let variables = self.interface.variables.iter().zip(&names.variables);
-            let fields = variables.map(|(slot, field)| {
-                let docs = doc(&format!("{meaning} `{}`, {}.", slot.name, slot.shape));
-                let owned = self.owned(slot.kind);
-                quote!(#docs pub #field: #owned)
-            });
+            let fields = self.fields(meaning);
             let docs = doc(&format!("{summary} `{}`.", solver.unraw()));
             quote! {
                 #shared
                 #docs
                 #[derive(::core::clone::Clone, ::core::fmt::Debug)]
                 #visibility struct #name {
-                    #(#fields,)*
+                    #fields
                     #hidden: #rest,
                 }
             }
@@ -71,7 +66,18 @@ impl Emitter<'_> {
                 }
             }
         });
+        let (ray, ray_type, ray_value) = (
+            format_ident!("{}Ray", solution.unraw()),
+            self.fields("The direction of"),
+            self.fields_from_values(),
+        );
         quote! {
+            /// The direction in which the variables run off.
+            // It is declared out of the user's sight, where its name cannot clash with one of theirs.
+            #[derive(::core::clone::Clone, ::core::fmt::Debug)]
+            #[allow(dead_code, non_camel_case_types, non_snake_case, unnameable_types, unreachable_pub)]
+            pub struct #ray { #ray_type }
+
             impl #solution {
                 /// The objective at this point, as the model has it.
                 #[must_use]
@@ -83,6 +89,13 @@ impl Emitter<'_> {
                 #[must_use]
                 pub fn report(&self) -> &#root::Report {
                     self.#hidden.report()
+                }
+
+                /// For `Unbounded` and `Unattained`, the direction from this point in which the
+                /// variables run off. It has a field for each.
+                #[must_use]
+                pub fn ray(&self) -> ::core::option::Option<#ray> {
+                    self.#hidden.ray().map(|mut values| #ray { #ray_value })
                 }
 
                 #(#duals)*
@@ -98,21 +111,31 @@ impl Emitter<'_> {
         }
     }
 
-    /// A successful `result`, made of the runtime's `values` and the `rest`.
-    pub(super) fn conversion(&self, result: &Ident) -> TokenStream {
-        let Self {
-            interface, names, ..
-        } = self;
-        let (fields, hidden) = (&names.variables, &names.hidden);
-        let unwrap = interface
+    /// A public field for each variable, whose documentation begins with `meaning`.
+    fn fields(&self, meaning: &str) -> TokenStream {
+        let variables = self.interface.variables.iter().zip(&self.names.variables);
+        let fields = variables.map(|(slot, field)| {
+            let docs = doc(&format!("{meaning} `{}`, {}.", slot.name, slot.shape));
+            let owned = self.owned(slot.kind);
+            quote!(#docs pub #field: #owned,)
+        });
+        fields.collect()
+    }
+
+    /// Those fields, filled from the runtime's `values`.
+    fn fields_from_values(&self) -> TokenStream {
+        let fields = &self.names.variables;
+        let unwrap = self
+            .interface
             .variables
             .iter()
             .map(|slot| method("into_", slot.kind));
-        quote! {
-            ::core::result::Result::Ok(#result {
-                #(#fields: values.remove(0).#unwrap(),)*
-                #hidden: rest,
-            })
-        }
+        quote!(#(#fields: values.remove(0).#unwrap(),)*)
+    }
+
+    /// A successful `result`, made of the runtime's `values` and the `rest`.
+    pub(super) fn conversion(&self, result: &Ident) -> TokenStream {
+        let (fields, hidden) = (self.fields_from_values(), &self.names.hidden);
+        quote!(::core::result::Result::Ok(#result { #fields #hidden: rest }))
     }
 }

@@ -70,7 +70,7 @@ impl Factorization {
 
     /// Forgets where earlier points lay.
     pub fn forget(&mut self) {
-        self.was_definite = false;
+        (self.was_definite, self.is_indefinite) = (false, false);
     }
 
     pub fn run(&mut self, device: &mut Device<'_>, task: &Task) -> Result<()> {

@@ -1,5 +1,6 @@
 //! A model with its data: what a generated solver wraps.
 
+mod reporting;
 mod sizing;
 mod solving;
 
@@ -159,7 +160,7 @@ impl<'a> Instance<'a> {
         self.warm = if is_unfit {
             Default::default()
         } else {
-            [outcome.multipliers.clone(), outcome.lifted.clone()]
+            [outcome.multipliers.clone(), outcome.admm.clone()]
         };
         Ok(())
     }

@@ -4,17 +4,19 @@ use faer::{Mat, MatRef};
 use geno_ir::{Constraint, Convexity, Kind, Model, Program, Shape};
 use geno_kernels::host;
 
+use super::reporting::{self, Ending};
 use super::{Given, Instance};
+use crate::certify::{Evidence, Verdict};
 use crate::data::{check_point, fingerprint};
-use crate::device::Device;
+use crate::device::{Device, Source};
 use crate::error::Result;
 use crate::evaluator::Evaluator;
-use crate::model::{Limits, symmetrize};
+use crate::methods::Start;
+use crate::model::{self, Iterate, Limits, symmetrize};
 use crate::monitor::Monitor;
-use crate::primal::{Finish, Start};
 use crate::session::Binding;
-use crate::solve::solve;
-use crate::{Array, Error, Options, Outcome, Status, Value, outcome};
+use crate::solve::{Answer, solve};
+use crate::{Array, Error, Options, Outcome, Status, Value};
 
 impl Instance<'_> {
     fn open(&mut self, options: &Options) -> Result<(Device<'_>, &mut Binding)> {
@@ -73,18 +75,18 @@ impl Instance<'_> {
         let variables: Vec<_> = (0..self.starts.len())
             .map(|variable| self.solver_start(variable))
             .collect();
-        let [multipliers, lifted] = self.warm.clone();
-        let (mut device, binding) = self.open(options)?;
+        let [multipliers, admm] = self.warm.clone();
         let start = Start {
             variables,
             multipliers,
-            lifted,
+            admm,
         };
+        let (mut device, binding) = self.open(options)?;
         let Binding {
             evaluator, forms, ..
         } = binding;
         let limits = &Limits::new(&mut device, evaluator, program, &forms.primal.merit.layout)?;
-        let mut bound = crate::model::Model {
+        let bound = &mut model::Model {
             program,
             limits,
             convexity,
@@ -93,33 +95,52 @@ impl Instance<'_> {
             monitor: &mut monitor,
             forms,
         };
-        let mut finish = solve(&mut bound, &start)?;
-        let objective = settle(program, &mut device, binding, &mut finish)?;
+        let Answer {
+            mut x,
+            assessment,
+            verdict,
+            has_diverged,
+            admm,
+        } = solve(bound, &start)?;
 
-        let is_local = !convexity.feasible_set && finish.objective.is_some();
-        let report = outcome::report(model, &finish, &monitor, is_local);
+        let evidence = verdict.map(Verdict::into_evidence);
+        let mut ray = match &evidence {
+            Some(Evidence::Unbounded(direction) | Evidence::Unattained(direction)) => {
+                Some(Iterate::at(&binding.forms.primal.merit.layout, direction).x)
+            }
+            _ => None,
+        };
+        for unknowns in ray.iter_mut().chain([&mut x]) {
+            to_variables(model, unknowns, device.threads);
+        }
+        let objective = written_objective(program, &mut device, binding, &x, assessment.objective)?;
+        let ending = Ending {
+            evidence: evidence.as_ref(),
+            assessment: &assessment,
+            ray: ray.as_deref().unwrap_or_default(),
+            has_diverged,
+        };
+        let report = reporting::report(model, &ending, &monitor);
         if options.verbose {
             eprintln!("{report}\nobjective {objective}");
         }
-        let duals = labelled_duals(model, &binding.evaluator, &finish);
-        let variables = arrays(model, finish.x);
-        let is_useful = !matches!(
-            finish.status,
-            Status::Infeasible | Status::Unbounded | Status::Stalled
-        );
-        let [multipliers, lifted] = if is_useful {
-            [finish.multipliers, finish.lifted]
-        } else {
-            Default::default()
+        let duals = labelled_duals(model, &binding.evaluator, &assessment.duals);
+        let [multipliers, admm] = match report.status {
+            Status::Infeasible | Status::Unbounded | Status::Unattained | Status::Stalled => {
+                Default::default()
+            }
+            _ => [assessment.multipliers, admm],
         };
+        let ray = ray.map(|ray| arrays(model, ray));
         Ok((
-            variables,
+            arrays(model, x),
             Outcome {
                 objective,
                 report,
                 duals,
                 multipliers,
-                lifted,
+                admm,
+                ray,
             },
         ))
     }
@@ -129,14 +150,20 @@ impl Instance<'_> {
         let own = self
             .program
             .convexity(|parameter| self.data[parameter].traits());
-        let [problem, feasible_set, but_for_quadratics] = self
+        let [problem, feasible_set, but_for_quadratics, is_nonnegative] = self
             .ranks
-            .any([!own.problem, !own.feasible_set, !own.but_for_quadratics])
+            .any([
+                !own.problem,
+                !own.feasible_set,
+                !own.but_for_quadratics,
+                !own.is_nonnegative,
+            ])
             .map(|is_doubted| !is_doubted);
         Convexity {
             problem,
             feasible_set,
             but_for_quadratics,
+            is_nonnegative,
         }
     }
 
@@ -220,7 +247,7 @@ fn arrays(model: &Model, matrices: Vec<Mat<f64>>) -> Vec<Array> {
         .collect()
 }
 
-fn labelled_duals(model: &Model, evaluator: &Evaluator, finish: &Finish) -> Vec<Option<Array>> {
+fn labelled_duals(model: &Model, evaluator: &Evaluator, duals: &[Vec<f64>]) -> Vec<Option<Array>> {
     let dual = |(k, constraint): (usize, &Constraint)| {
         constraint.label.as_ref()?;
         let Shape { rows, cols } = constraint.shape;
@@ -230,18 +257,32 @@ fn labelled_duals(model: &Model, evaluator: &Evaluator, finish: &Finish) -> Vec<
             _ => Kind::Matrix,
         };
         let (rows, cols) = (evaluator.dim(rows), evaluator.dim(cols));
-        let matrix = MatRef::from_column_major_slice(&finish.duals[k], rows, cols);
+        let matrix = MatRef::from_column_major_slice(&duals[k], rows, cols);
         Some(Array::new(kind, matrix.to_owned()))
     };
     model.constraints.iter().enumerate().map(dual).collect()
 }
 
-/// Turns the solver's unknowns into the model's variables, and returns the objective as written.
-fn settle(
+/// Turns the solver's unknowns into the model's variables.
+fn to_variables(model: &Model, unknowns: &mut [Mat<f64>], threads: usize) {
+    for (variable, matrix) in unknowns.iter_mut().enumerate() {
+        if model.is_factored(variable) {
+            let root = std::mem::replace(matrix, Mat::zeros(matrix.nrows(), matrix.nrows()));
+            host::multiply(matrix.as_mut(), root.as_ref(), root.transpose(), threads);
+        }
+        if model.variables[variable].symmetric {
+            symmetrize(matrix.as_mut());
+        }
+    }
+}
+
+/// The objective as written. `minimised` is what the certifier has measured, or NaN.
+fn written_objective(
     program: &Program,
     device: &mut Device<'_>,
     binding: &mut Binding,
-    finish: &mut Finish,
+    x: &[Mat<f64>],
+    minimised: f64,
 ) -> Result<f64> {
     let (
         model,
@@ -252,25 +293,8 @@ fn settle(
             ..
         },
     ) = (&program.model, binding);
-    for (variable, matrix) in finish.x.iter_mut().enumerate() {
-        if model.is_factored(variable) {
-            let root = std::mem::replace(matrix, Mat::zeros(matrix.nrows(), matrix.nrows()));
-            host::multiply(
-                matrix.as_mut(),
-                root.as_ref(),
-                root.transpose(),
-                device.threads,
-            );
-        }
-        if model.variables[variable].symmetric {
-            symmetrize(matrix.as_mut());
-        }
-    }
-    if let Some(value) = finish
-        .objective
-        .filter(|_| evaluator.is_exact(program.primal.objective))
-    {
-        let value = value + evaluator.constant(device, program.primal.constant)?[0];
+    if !minimised.is_nan() && evaluator.is_exact(program.primal.objective) {
+        let value = minimised + evaluator.constant(device, program.primal.constant)?[0];
         if value.is_finite() {
             return Ok(if model.maximize { 0.0 - value } else { value });
         }
@@ -280,9 +304,7 @@ fn settle(
     let plan = objective
         .take()
         .map_or_else(|| evaluator.plan_exactly(device, &[model.objective]), Ok)?;
-    device
-        .backend
-        .write(forms.primal.merit.x, &finish.entries());
+    device.put(Source::Matrices(x), forms.primal.merit.x);
     evaluator.run(device, &plan)?;
     Ok(device.download(objective.insert(plan).results[0])?[0])
 }

@@ -17,6 +17,8 @@ pub(crate) struct ConjugateGradients {
     image: View,
     /// See [`Effort::accuracy`].
     pub accuracy: f64,
+    /// Whether the last solve ran out of iterations.
+    pub is_unfinished: bool,
     least: usize,
     most: usize,
 }
@@ -29,6 +31,7 @@ impl ConjugateGradients {
             search,
             image,
             accuracy: 0.0,
+            is_unfinished: false,
             least: 0,
             most: 0,
         })
@@ -93,6 +96,7 @@ impl ConjugateGradients {
             },
         )?;
         let mut size = first;
+        self.is_unfinished = false;
         for iteration in 0..self.most {
             let accuracy = if iteration < self.least {
                 EXACT
@@ -140,6 +144,8 @@ impl ConjugateGradients {
                 },
             );
             size = next;
+            self.is_unfinished =
+                iteration + 1 == self.most && size > self.accuracy * self.accuracy * first;
         }
         Ok(false)
     }

@@ -21,8 +21,6 @@ pub(crate) struct Prediction {
     pub decrease: f64,
     /// Whether a factorization has shown that no curvature on the face is negative.
     pub is_semidefinite: bool,
-    /// Whether the damping, more than the curvature, ends the step.
-    pub is_damped: bool,
 }
 
 /// A Newton step within the point's box, and the memory for finding it.
@@ -36,7 +34,7 @@ pub(crate) struct NewtonStep {
     residual: View,
     /// The entries that may move in this step, and those that move in the next solve.
     candidates: View,
-    face: View,
+    pub face: View,
     /// A part of the step, and the damped Hessian times it.
     part: View,
     image: View,
@@ -66,15 +64,17 @@ impl NewtonStep {
         effort: Effort,
     ) -> Result<Prediction> {
         self.damping = LEAST_DAMPING;
-        let mut prediction = self.solve(problem, effort)?;
-        let inputs = operands![self.direction, problem.scales.preconditioner];
-        let [length] = problem
-            .device
-            .reduce(inputs, [], |k, [d, preconditioner]| {
-                k.sum(d * d * preconditioner)
-            })?;
-        prediction.is_damped = self.damping * length > prediction.decrease;
-        Ok(prediction)
+        self.solve(problem, effort)
+    }
+
+    /// Solves the last step's factored equations for another gradient.
+    pub fn solve_again(
+        &mut self,
+        problem: &mut Problem<'_, '_>,
+        gradient: View,
+        out: View,
+    ) -> Result<()> {
+        self.system.solve_again(problem, self.face, gradient, out)
     }
 
     /// Leaves the step in `self.direction`.
@@ -144,7 +144,6 @@ impl NewtonStep {
         );
         Ok(Prediction {
             decrease,
-            is_damped: false,
             is_semidefinite: self.system.is_exact() && self.damping <= before.max(INDEFINITE),
         })
     }

@@ -35,19 +35,28 @@ pub(crate) struct Effort {
 }
 
 impl Effort {
-    pub fn for_step(problem: &Problem<'_, '_>) -> Self {
-        // Where factoring loses to this many products, the problem is easy or huge.
-        let iterative = 2000.0 * problem.iteration_cost();
+    /// For the true Hessian at the point, with no shortcut that could understate the step.
+    pub fn exact(direct: f64, iterative: f64, accuracy: f64) -> Self {
         Self {
-            direct: 0.2 * iterative,
+            direct,
             iterative,
-            accuracy: problem.point.error.sqrt().clamp(1e-4, 0.1),
+            accuracy,
             least: 0.0,
             negligible: 0.0,
             may_reuse: false,
             may_damp: false,
             gauss_newton: false,
         }
+    }
+
+    pub fn for_step(problem: &Problem<'_, '_>) -> Self {
+        // Where factoring loses to this many products, the problem is easy or huge.
+        let iterative = 2000.0 * problem.iteration_cost();
+        Self::exact(
+            0.2 * iterative,
+            iterative,
+            problem.point.error.sqrt().clamp(1e-4, 0.1),
+        )
     }
 }
 

@@ -1,4 +1,4 @@
-//! The methods for convex quadratic programs. They propose points, which the primal then tests.
+//! A model as an equilibrated quadratic program, which is what ADMM and the interior method solve.
 
 use geno_ir::Quadratic;
 use geno_kernels::View;
@@ -6,9 +6,8 @@ use geno_kernels::View;
 use crate::device::operands;
 use crate::error::Result;
 use crate::linalg::{Effort, System};
-use crate::model::{Ends, Form, Layout, Model, NO_PENALTY, Problem, Quantity, Suspended};
+use crate::model::{Ends, Form, Iterate, Layout, Model, NO_PENALTY, Problem, Quantity, Suspended};
 use crate::noise::noise;
-use crate::primal::Candidate;
 
 const EQUILIBRATIONS: usize = 8;
 
@@ -31,8 +30,6 @@ pub(crate) struct Lifted {
     /// What the equilibration divides the unknowns by, and multiplies the objective by.
     pub units: View,
     pub weight: f64,
-    /// The number of the model's own unknowns, and of its terms.
-    primal: (usize, usize),
 }
 
 impl Lifted {
@@ -84,7 +81,6 @@ impl Lifted {
             rows,
             units,
             weight: 1.0,
-            primal: (own, limits.terms.len()),
         };
         lifted.equilibrate(&mut problem)?;
         problem
@@ -170,16 +166,7 @@ impl Lifted {
                 k.store(v / units)
             });
         let (mut system, cost) = (System::default(), p.iteration_cost());
-        let effort = Effort {
-            direct: 1e7 + 100.0 * cost,
-            iterative: 1e6 + 100.0 * cost,
-            accuracy: 1e-8,
-            least: 0.0,
-            negligible: 0.0,
-            may_reuse: false,
-            may_damp: false,
-            gauss_newton: false,
-        };
+        let effort = Effort::exact(1e7 + 100.0 * cost, 1e6 + 100.0 * cost, 1e-8);
         system.prepare(p, p.point.free, effort)?;
         if !system.is_direct() {
             return Ok(!system
@@ -219,14 +206,9 @@ impl Lifted {
     }
 
     /// The model's own point and multipliers, from lifted ones. `multipliers` is by block.
-    pub fn candidate(
-        &self,
-        mut x: Vec<f64>,
-        multipliers: &[Vec<f64>],
-        terms: &[geno_ir::Term],
-    ) -> Candidate {
-        x.truncate(self.primal.0);
-        let by_term = (0..self.primal.1).map(|term| {
+    pub fn iterate(&self, model: &Model<'_, '_>, x: &[f64], multipliers: &[Vec<f64>]) -> Iterate {
+        let terms = &model.program.primal.terms;
+        let by_term = (0..terms.len()).map(|term| {
             let blocks = self
                 .quadratic
                 .blocks
@@ -256,9 +238,9 @@ impl Lifted {
                 .map(|mean| if mean.is_finite() { mean } else { 0.0 })
                 .collect()
         });
-        Candidate {
-            x,
+        Iterate {
             multipliers: by_term.collect(),
+            ..Iterate::at(&model.primal().layout, x)
         }
     }
 

@@ -1,60 +1,73 @@
-//! The optimization methods. They see a problem only through its back end and its plans.
+//! The optimization methods. Each runs until it has something to report, and gives no verdict.
 
-pub(crate) mod admm;
-pub(crate) mod dual;
-pub(crate) mod interior;
+mod admm;
+mod convergence;
+mod dual;
+mod feasibility;
+mod guess;
+mod interior;
 mod lagrangian;
-pub(crate) mod lifted;
+mod lifted;
 mod minimize;
+mod scaling;
+mod snapshot;
+mod start;
 
-use crate::Status;
-use crate::error::Result;
-use crate::model::{Problem, Residuals};
-pub(crate) use interior::Interior;
-use lagrangian::Lagrangian;
+pub(crate) use admm::Admm;
+pub(crate) use dual::Dual;
+pub(crate) use feasibility::FeasibilitySearch;
+pub(crate) use interior::{Interior, InteriorProgram};
+pub(crate) use lagrangian::Lagrangian;
 pub(crate) use lifted::Lifted;
 pub(crate) use minimize::{Choice, Event, Policy, Subproblem};
-use minimize::{DIVERGENCE_LIMIT, End, Minimizer};
+pub(crate) use start::Start;
 
-/// How a solve ended. The problem is left at the point that was measured.
-pub(crate) struct Ending {
-    pub status: Status,
-    pub measure: Residuals,
-    /// Whether the iterates ran off, though along no ray.
-    pub has_diverged: bool,
-}
+use crate::error::Result;
+use crate::model::{Correction, Iterate, Model};
 
-impl Ending {
-    pub fn new(status: Status, measure: Residuals) -> Self {
-        Self {
-            status,
-            measure,
-            has_diverged: false,
-        }
+/// A method at work on one model.
+pub(crate) trait Solver {
+    /// Iterates until there is a reason to stop. It can be called again after any but the last.
+    fn run(&mut self, model: &mut Model<'_, '_>, reply: Reply) -> Result<Stop>;
+
+    /// What a warm start of the same method needs besides the point and its multipliers.
+    fn state(&self, _model: &mut Model<'_, '_>) -> Result<Vec<Vec<f64>>> {
+        Ok(Vec::new())
     }
 }
 
-/// Solves a problem from its point, which has been calibrated.
-pub(crate) fn solve(problem: &mut Problem<'_, '_>, policy: Policy) -> Result<Ending> {
-    Lagrangian::new(problem, policy)?.solve(problem)
+/// Why a method has stopped.
+pub(crate) enum Stop {
+    /// Its residuals are small. More iterations would make the variables more accurate.
+    Converged(Iterate),
+    /// The same, but they are as accurate as Newton steps make them.
+    Settled(Iterate),
+    /// The active set is probably right, so a few Newton steps would finish.
+    Approximate(Iterate),
+    /// The violation does not fall, however large the penalties are.
+    Violated(Iterate),
+    /// The iterates have run off, from `origin` to `far`.
+    Diverged {
+        origin: Iterate,
+        far: Iterate,
+        /// Estimates of the way that they are going, each as one long vector.
+        directions: Vec<Vec<f64>>,
+    },
+    /// The iterates change as they do for a program that is infeasible or unbounded.
+    Drifting,
+    /// The point has fallen so far below its start that the method's scales take it for zero.
+    Collapsed,
+    /// It can do no more, or a limit is reached. This is its best point, if it has one of any use.
+    Ended(Option<Iterate>),
 }
 
-/// Minimises a problem without terms until its stationarity is about `target`, and says whether
-/// it got there. This promises nothing: it is for a point that the primal will test.
-pub(crate) fn approach(problem: &mut Problem<'_, '_>, policy: Policy, target: f64) -> Result<bool> {
-    let mut minimizer = Minimizer::new(problem, policy)?;
-    for _ in 0..10 {
-        // Far from the minimum the scales are not yet those of the end.
-        let next = if problem.point.error > 0.1 {
-            target.max(1e-2)
-        } else {
-            target
-        };
-        if minimizer.minimize(problem, next)? != End::Converged {
-            break;
-        } else if problem.measure()?.stationarity <= 2.0 * target {
-            return Ok(true);
-        }
-    }
-    Ok(false)
+/// What has come of a stop.
+#[derive(Default)]
+pub(crate) enum Reply {
+    #[default]
+    Continue,
+    /// The point is not good enough, and this step improves it.
+    Correct(Correction),
+    /// This point meets the constraints.
+    Feasible(Iterate),
 }

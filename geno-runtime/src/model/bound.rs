@@ -2,7 +2,7 @@
 
 use geno_ir::{Convexity, Program};
 
-use super::{Limits, Merit, Prepared};
+use super::{Limits, Merit, Prepared, Problem};
 use crate::device::Device;
 use crate::error::Result;
 use crate::evaluator::Evaluator;
@@ -13,6 +13,8 @@ use crate::monitor::Monitor;
 pub(crate) enum Form {
     /// The model itself.
     Primal,
+    /// Its constraints, with no objective.
+    Feasibility,
     Dual,
     /// A quadratic program, with the kinks lifted into unknowns.
     Lifted,
@@ -21,7 +23,7 @@ pub(crate) enum Form {
 /// The plans and the memory of each form. All but the primal's are made on first use.
 pub(crate) struct Forms {
     pub primal: Prepared,
-    others: [Option<Prepared>; 2],
+    others: [Option<Prepared>; 3],
 }
 
 impl Forms {
@@ -33,7 +35,7 @@ impl Forms {
     }
 }
 
-/// What the methods and the certifier share. Each makes its own [`Problem`](super::Problem) of it.
+/// What the methods and the certifier share. Each makes its own [`Problem`] of it.
 pub(crate) struct Model<'m, 'c> {
     pub program: &'static Program,
     pub limits: &'m Limits,
@@ -49,6 +51,12 @@ impl<'c> Model<'_, 'c> {
         &self.forms.primal.merit
     }
 
+    /// A problem in the model's own variables and bounds.
+    pub fn problem(&mut self, form: Form) -> Result<Problem<'_, 'c>> {
+        let limits = self.limits;
+        Problem::new(self, form, limits.bounds.ends())
+    }
+
     /// Runs `work`, and frees the vectors that it has made.
     pub fn scoped<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let mark = self.device.mark();
@@ -60,6 +68,7 @@ impl<'c> Model<'_, 'c> {
     pub(super) fn prepare(&mut self, form: Form) -> Result<()> {
         let formulation = match form {
             Form::Primal => return Ok(()),
+            Form::Feasibility => self.program.feasibility.as_ref(),
             Form::Dual => self.program.dual.as_ref().map(|dual| &dual.formulation),
             Form::Lifted => self
                 .program

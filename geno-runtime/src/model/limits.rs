@@ -141,8 +141,8 @@ impl Interval {
         (limit.side == side || limit.side == Side::Both) && value == end
     }
 
-    /// The constraints that leave no room for some entry, and the least violation there.
-    fn conflict(&self) -> Option<(Vec<usize>, f64)> {
+    /// The constraints that leave no room for some entry, if there are such. `duals` makes zeros.
+    fn conflict(&self, duals: impl FnOnce() -> Vec<Vec<f64>>) -> Option<Crossing> {
         let is_empty = |lower: f64, upper: f64| {
             lower - upper > 1e-14 * upper.abs()
                 || lower == f64::INFINITY
@@ -170,14 +170,21 @@ impl Interval {
             .map(|source| source.0.constraint)
             .collect();
         let gap = self.lower[entry] - self.upper[entry];
-        Some((
-            guilty,
-            if gap.is_nan() {
-                f64::INFINITY
-            } else {
-                gap / 2.0
-            },
-        ))
+        let (mut duals, mut multipliers) = (duals(), vec![0.0; self.lower.len()]);
+        for side in [1.0, -1.0] {
+            multipliers[entry] = side;
+            self.attribute(&multipliers, &mut duals);
+        }
+        let violation = if gap.is_nan() {
+            f64::INFINITY
+        } else {
+            gap / 2.0
+        };
+        Some(Crossing {
+            constraints: guilty,
+            violation,
+            duals,
+        })
     }
 
     /// Gives each multiplier to the first limit that binds on its side.
@@ -199,11 +206,21 @@ impl Interval {
     }
 }
 
+/// A lower limit above an upper one.
+pub(crate) struct Crossing {
+    pub constraints: Vec<usize>,
+    /// The least violation.
+    pub violation: f64,
+    /// By constraint, the multipliers that show it.
+    pub duals: Vec<Vec<f64>>,
+}
+
 /// All limits of a program.
 pub(crate) struct Limits {
     pub bounds: Interval,
     /// By term; empty for a kink.
     pub terms: Vec<Interval>,
+    constraint_lens: Vec<usize>,
 }
 
 impl Limits {
@@ -267,22 +284,40 @@ impl Limits {
             }
             terms.push(interval);
         }
-        Ok(Self { bounds, terms })
+        let constraint_lens = (program.model.constraints.iter())
+            .map(|constraint| {
+                evaluator.dim(constraint.shape.rows) * evaluator.dim(constraint.shape.cols)
+            })
+            .collect();
+        Ok(Self {
+            bounds,
+            terms,
+            constraint_lens,
+        })
     }
 
-    /// The constraints whose limits cross, if any do, and the least violation.
-    pub fn conflict(&self) -> Option<(Vec<usize>, f64)> {
+    /// The first limits that cross, if any do.
+    pub fn crossing(&self) -> Option<Crossing> {
         self.terms
             .iter()
             .chain([&self.bounds])
-            .find_map(Interval::conflict)
+            .find_map(|interval| interval.conflict(|| self.zero_duals()))
     }
 
-    /// Adds the multipliers to the duals, which are by constraint and of its size.
-    pub fn attribute(&self, bounds: &[f64], terms: &[Vec<f64>], duals: &mut [Vec<f64>]) {
-        self.bounds.attribute(bounds, duals);
+    fn zero_duals(&self) -> Vec<Vec<f64>> {
+        self.constraint_lens
+            .iter()
+            .map(|&len| vec![0.0; len])
+            .collect()
+    }
+
+    /// The duals by constraint, from the multipliers of the bounds and of the primal's terms.
+    pub fn duals(&self, bounds: &[f64], terms: &[Vec<f64>]) -> Vec<Vec<f64>> {
+        let mut duals = self.zero_duals();
+        self.bounds.attribute(bounds, &mut duals);
         for (interval, values) in self.terms.iter().zip(terms) {
-            interval.attribute(values, duals);
+            interval.attribute(values, &mut duals);
         }
+        duals
     }
 }

@@ -72,7 +72,7 @@ pub(crate) struct TermValues {
 pub(crate) enum Quantity {
     /// [`Merit::values`] and [`Merit::gradient_size`].
     Terms,
-    /// The objective, the constant, the gap and the violation, into the first four slots.
+    /// The objective, the constant, the gap, the violation and the proximal terms, into the first slots.
     Totals,
     /// What an observer sees, into the slots 2 and 3.
     Progress,
@@ -95,7 +95,6 @@ pub(crate) struct Merit {
     pub x: View,
     pub orthant: View,
     pub direction: View,
-    pub objective_weight: View,
     pub inputs: Vec<TermInputs>,
     pub gradient: View,
     /// The derivative by `|x|`, if there is one.
@@ -108,7 +107,7 @@ pub(crate) struct Merit {
     pub row_norms: Vec<View>,
     /// The terms' arguments at `x`.
     pub arguments: Vec<View>,
-    /// Computes the gradient, and the value into slot 0.
+    /// Computes the gradient, and as its last result the value.
     pub main: Plan,
     plans: [Option<Plan>; 7],
     hessian_product: Option<[Plan; 2]>,
@@ -150,7 +149,6 @@ impl Merit {
             }
         }
         let mut input = |leaf| evaluator.input(device, leaf);
-        let objective_weight = input(formulation.objective_weight)?;
         let inputs = (formulation.terms.iter())
             .map(|term| {
                 Ok(TermInputs {
@@ -171,7 +169,6 @@ impl Merit {
             x,
             orthant,
             direction,
-            objective_weight,
             inputs,
             gradient,
             kink,
@@ -191,7 +188,8 @@ impl Merit {
             kink.into_iter()
                 .flat_map(|kink| merit.by_unknown(kink, |unknown| unknown.kink)),
         );
-        roots.push((formulation.merit, Some(device.slot(0))));
+        // Later plans may read the value again, so its home must not be a slot, which others overwrite.
+        roots.push((formulation.merit, None));
         merit.main = evaluator.plan(device, &roots, None)?;
         [merit.main.cost] = device.ranks.max([merit.main.cost]);
         Ok(merit)
@@ -264,7 +262,10 @@ impl Merit {
                     .collect()
             }
             Quantity::Arguments => f.terms.iter().map(|term| anywhere(term.argument)).collect(),
-            Quantity::Totals => slots(0, &[f.objective, f.constant, f.gap, f.violation]),
+            Quantity::Totals => slots(
+                0,
+                &[f.objective, f.constant, f.gap, f.violation, f.proximal],
+            ),
             Quantity::Progress => slots(2, &f.progress),
             Quantity::Curvature => {
                 self.by_unknown(self.curvature, |unknown| Some(unknown.curvature))

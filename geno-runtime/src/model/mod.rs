@@ -1,25 +1,23 @@
 //! A model bound to its data: its functions and their derivatives, its limits, and its scales.
 
 mod bound;
-mod calibration;
+mod domain;
 mod ends;
-mod guess;
 pub(crate) mod hessian;
+mod iterate;
 mod limits;
 mod merit;
-mod multipliers;
+mod penalties;
 mod point;
 mod problem;
-mod residuals;
 mod scales;
-mod start;
 
 pub(crate) use bound::{Form, Forms, Model};
+pub(crate) use domain::symmetrize;
 pub(crate) use ends::Ends;
+pub(crate) use iterate::{Correction, Iterate};
 pub(crate) use limits::Limits;
 pub(crate) use merit::{Layout, Merit, Quantity};
-pub(crate) use point::Point;
+pub(crate) use point::{Point, TINY, complementarity, worst};
 pub(crate) use problem::{NO_PENALTY, Prepared, Problem, Suspended};
-pub(crate) use residuals::Residuals;
-pub(crate) use scales::Scales;
-pub(crate) use start::symmetrize;
+pub(crate) use scales::{Scales, finite};

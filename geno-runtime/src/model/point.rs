@@ -2,10 +2,29 @@
 
 use geno_kernels::{Builder, Operand, Value, View};
 
-use super::residuals::{TINY, complementarity, worst};
 use super::{Merit, Problem};
 use crate::device::operands;
 use crate::error::Result;
+
+/// Keeps 0 / 0 out of a ratio.
+pub(crate) const TINY: f64 = 1e-300;
+
+/// The largest, and at least 0. Unlike `f64::max`, this keeps a NaN.
+pub(crate) fn worst(values: impl IntoIterator<Item = f64>) -> f64 {
+    values.into_iter().fold(0.0, |worst, value| {
+        if value > worst || value.is_nan() {
+            value
+        } else {
+            worst
+        }
+    })
+}
+
+/// Small if either of two relative sizes is, or both are fairly small, as an interior method
+/// leaves them.
+pub(crate) fn complementarity<'k>(a: Value<'k>, b: Value<'k>) -> Value<'k> {
+    a.min(b).min(100.0 * a.min(1.0) * b.min(1.0))
+}
 
 /// The accepted iterate.
 #[derive(Clone, Copy)]
@@ -99,23 +118,6 @@ impl Problem<'_, '_> {
             });
         }
         self.note(value)
-    }
-
-    /// As [`accept`](Self::accept) for a first evaluation that is finite, but enough only to
-    /// measure the point and to finish there.
-    pub(super) fn inspect(&mut self, value: f64) -> Result<()> {
-        if self.merit.kink.is_some() {
-            // The evaluation does not hold the whole gradient.
-            return self.accept(value).map(drop);
-        }
-        // With no kink, an orthant is only one more bound, and the test is stricter without it.
-        let [error, gap] = self.device.reduce(self.inputs(), [], |k, inputs| {
-            let entry = assess(k, inputs, false);
-            k.max(entry.error);
-            k.sum(entry.gap);
-        })?;
-        (self.point.value, self.point.error, self.point.bound_gap) = (value, worst([error]), gap);
-        Ok(())
     }
 
     fn inputs(&self) -> [Operand; 11] {

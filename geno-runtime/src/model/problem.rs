@@ -45,6 +45,7 @@ pub(crate) struct Suspended {
     singular: Operand,
     point: Point,
     scales: Scales,
+    tolerance: f64,
     is_convex: bool,
 }
 
@@ -71,7 +72,7 @@ impl<'p, 'c> Problem<'p, 'c> {
     /// A problem between the given lower and upper bounds, with no multipliers and no point yet.
     pub fn new(model: &'p mut Model<'_, 'c>, form: Form, bounds: [&Ends; 2]) -> Result<Self> {
         model.prepare(form)?;
-        let (device, evaluator, _, Prepared { merit, .. }) = model.parts(form);
+        let (device, evaluator, monitor, Prepared { merit, .. }) = model.parts(form);
         let len = merit.layout.len;
         let [lower, upper] = [bounds[0].upload(device)?, bounds[1].upload(device)?];
         let unknowns = &merit.formulation.unknowns;
@@ -90,7 +91,6 @@ impl<'p, 'c> Problem<'p, 'c> {
             }
             singular = mask.into();
         }
-        device.copy(1.0, merit.objective_weight);
         for (term, inputs) in merit.formulation.terms.iter().zip(&merit.inputs) {
             device.copy(0.0, inputs.multiplier);
             device.copy(
@@ -104,9 +104,10 @@ impl<'p, 'c> Problem<'p, 'c> {
         }
         evaluator.forget();
         let point = Point::new(merit, lower, upper);
-        let scales = Scales::new(device, len)?;
+        let (scales, tolerance) = (Scales::new(device, len)?, monitor.options.tolerance);
         let is_convex = match form {
             Form::Primal => model.convexity.problem,
+            Form::Feasibility => model.convexity.feasible_set,
             Form::Dual => true,
             Form::Lifted => false,
         };
@@ -119,6 +120,7 @@ impl<'p, 'c> Problem<'p, 'c> {
                 singular,
                 point,
                 scales,
+                tolerance,
                 is_convex,
             },
         ))
@@ -133,10 +135,10 @@ impl<'p, 'c> Problem<'p, 'c> {
             singular,
             point,
             scales,
+            tolerance,
             is_convex,
         } = state;
         let (device, evaluator, monitor, Prepared { merit, assembler }) = model.parts(form);
-        let tolerance = monitor.options.tolerance;
         Self {
             device,
             evaluator,
@@ -164,6 +166,7 @@ impl<'p, 'c> Problem<'p, 'c> {
             singular,
             point,
             scales,
+            tolerance,
             is_convex,
             ..
         } = *self;
@@ -174,6 +177,7 @@ impl<'p, 'c> Problem<'p, 'c> {
             singular,
             point,
             scales,
+            tolerance,
             is_convex,
         }
     }
@@ -227,7 +231,10 @@ impl<'p, 'c> Problem<'p, 'c> {
         let Merit { main, layout, .. } = &*self.merit;
         self.evaluator.run_where(self.device, main, &|root| {
             layout.root_part(self.wanted, root)
-        })
+        })?;
+        self.device
+            .copy(main.results[main.results.len() - 1], self.device.slot(0));
+        Ok(())
     }
 
     /// Adds what the last evaluation, which was at the point, has left out of the gradient.
@@ -236,7 +243,7 @@ impl<'p, 'c> Problem<'p, 'c> {
             return Ok(());
         };
         self.wanted = Wanted::Rest(mask);
-        let result = self.restore();
+        let result = self.move_to(self.point.x);
         self.wanted = Wanted::All;
         result
     }
@@ -262,9 +269,26 @@ impl<'p, 'c> Problem<'p, 'c> {
         self.accept(value).map(drop)
     }
 
-    /// Evaluates at the point again: after a trial elsewhere, or after an input has changed.
-    pub fn restore(&mut self) -> Result<()> {
-        self.move_to(self.point.x)
+    /// Runs `trials`, which may evaluate anywhere. If they find nothing, the point is evaluated
+    /// again, so that derivatives are once more those at the point.
+    pub fn explore<T>(
+        &mut self,
+        trials: impl FnOnce(&mut Self) -> Result<Option<T>>,
+    ) -> Result<Option<T>> {
+        let before = self.monitor.evaluations;
+        let found = trials(self)?;
+        if found.is_none() && self.monitor.evaluations > before {
+            self.move_to(self.point.x)?;
+        }
+        Ok(found)
+    }
+
+    /// Runs `change`, which may set multipliers, penalties and other inputs, and evaluates the point
+    /// under them.
+    pub fn update<T>(&mut self, change: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let result = change(self)?;
+        self.move_to(self.point.x)?;
+        Ok(result)
     }
 
     pub fn compute(&mut self, quantity: Quantity) -> Result<()> {

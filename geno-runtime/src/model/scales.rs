@@ -1,17 +1,10 @@
-//! The sizes of things at the current point: they precondition the methods, and make the
-//! optimality test relative.
+//! The sizes of things at the current point: they precondition steps, and make residuals relative.
 
 use geno_kernels::{Value, View};
 
 use super::{NO_PENALTY, Problem, Quantity};
 use crate::device::{Device, operands};
 use crate::error::Result;
-
-/// An entry counts as at least this share of the largest, in comparable units. Without a floor,
-/// one that belongs at zero would never be relatively accurate.
-const FLOOR: f64 = 1e-2;
-/// A point this much smaller than its expected size is zero.
-const ZERO: f64 = 1e-12;
 
 /// Vectors have an entry for each unknown.
 #[derive(Clone, Copy)]
@@ -85,102 +78,13 @@ impl Scales {
 }
 
 /// A size, with 0 in place of one that is infinite, undefined, or due to [`NO_PENALTY`].
-pub(super) fn finite(size: Value<'_>) -> Value<'_> {
+pub(crate) fn finite(size: Value<'_>) -> Value<'_> {
     (size.le(f64::MAX) * size.ge(1e40 * NO_PENALTY)).select(size, 0.0)
 }
 
 impl Problem<'_, '_> {
-    /// Brings all scales up to date. The last evaluation must be at the point.
-    pub fn rescale(&mut self) -> Result<()> {
-        self.size_terms()?;
-        self.derive_scales()
-    }
-
-    pub(super) fn derive_scales(&mut self) -> Result<()> {
-        let (x, s) = (self.point.x, &mut self.scales);
-        let inputs = operands![x, s.gradient, s.curvature, s.typical, self.point.free];
-        let [sensitivity, potential, steepest, largest, reached] =
-            self.device
-                .reduce(inputs, [], |k, [x, terms, curvature, typical, free]| {
-                    let (x, slope) = (x.abs(), terms + curvature * x.abs());
-                    k.max(slope * x);
-                    k.max(free * terms * typical);
-                    k.max((free + x).select(slope, 0.0));
-                    k.max(x);
-                    k.max(x / typical);
-                })?;
-        s.sensitivity = sensitivity.max(0.0);
-        let scale = s
-            .sensitivity
-            .max(potential)
-            .max(1e-10 * s.initial_sensitivity);
-        let scale = if scale > 0.0 { scale } else { 1.0 };
-        s.is_zero = reached <= ZERO;
-        let zero = if s.is_zero {
-            (ZERO / self.tolerance).min(1.0)
-        } else {
-            0.0
-        };
-
-        let inputs = operands![x, s.gradient, s.curvature, s.typical, scale, zero];
-        let [length, first_order, second_order] = self.device.reduce(
-            inputs,
-            [s.secant],
-            |k, [x, terms, curvature, typical, scale, zero]| {
-                let (span, size) = (x.abs().max(typical), x.abs() + zero * typical);
-                let secant = curvature.gt(0.0).select(terms, scale / span) / span;
-                k.store(secant);
-                k.max(x.abs() * (curvature + secant).sqrt());
-                k.sum(terms * size);
-                // Far out, large terms that cancel must not excuse a large error.
-                let size = size.min(1e3 * typical);
-                k.sum((curvature + secant) * size * size);
-            },
-        )?;
-        (s.first_order, s.second_order) = (first_order, second_order);
-
-        // The caps matter where curvature is extreme, as that of an entropy near zero.
-        let inputs = operands![
-            s.gradient,
-            s.curvature,
-            s.secant,
-            s.typical,
-            s.sensitivity,
-            length,
-            steepest,
-            largest,
-            zero,
-            self.singular,
-            x
-        ];
-        self.device.map(inputs, [s.gradient, s.floor], |k, inputs| {
-            let [
-                terms,
-                curvature,
-                secant,
-                typical,
-                sensitivity,
-                length,
-                steepest,
-                largest,
-                zero,
-                singular,
-                x,
-            ] = inputs;
-            let unit = (curvature + secant).sqrt() + 1e-300;
-            let least = (10.0 * FLOOR * sensitivity.sqrt() * unit)
-                .max(1e-3 * sensitivity / x.abs().max(typical));
-            k.store(terms + least.min(steepest) + zero * typical * (curvature + secant));
-            k.store(
-                (FLOOR * length / unit).clamp(singular * FLOOR * FLOOR * largest, largest)
-                    + zero * typical,
-            );
-        });
-        self.combine_preconditioner()
-    }
-
     /// Sizes the model's curvature, and the terms of the Lagrangian's gradient.
-    pub(super) fn size_terms(&mut self) -> Result<()> {
+    pub fn size_terms(&mut self) -> Result<()> {
         self.compute(Quantity::Terms)?;
         self.size_curvature()?;
         let (sizes, terms) = (self.merit.gradient_size, self.scales.gradient);
@@ -241,7 +145,7 @@ impl Problem<'_, '_> {
         self.combine_preconditioner()
     }
 
-    fn combine_preconditioner(&mut self) -> Result<()> {
+    pub fn combine_preconditioner(&mut self) -> Result<()> {
         for (values, inputs) in self.merit.values.iter().zip(&self.merit.inputs) {
             self.device.copy(values.stiffness, inputs.row_weight);
         }

@@ -12,5 +12,5 @@ mod tests;
 
 pub(crate) use features::Features;
 pub(crate) use minimizer::policy;
-pub(crate) use plan::{Algorithm, Budget, Stage, When, plan};
+pub(crate) use plan::{Algorithm, Budget, DIAGNOSIS, POLISH, STRAIGHTENING, Stage, When, plan};
 pub(crate) use survey::Survey;

@@ -62,6 +62,16 @@ pub(crate) enum Budget {
     FewFactorizations,
 }
 
+impl Algorithm {
+    /// The minimiser for a search that the algorithm calls for.
+    pub fn minimizer(self) -> Method {
+        match self {
+            Self::Dual(method) | Self::Lagrangian(method) => method,
+            Self::Interior | Self::Admm => Method::Newton,
+        }
+    }
+}
+
 impl Stage {
     const fn new(algorithm: Algorithm, when: When, budget: Budget) -> Self {
         Self {
@@ -75,6 +85,23 @@ impl Stage {
         Self::new(algorithm, When::Always, Budget::Unlimited)
     }
 }
+
+/// Finishes an iterate whose active set is about right.
+pub(crate) const POLISH: Stage = Stage::new(
+    Algorithm::Lagrangian(Method::Newton),
+    When::Always,
+    Budget::Iterations(25),
+);
+
+/// Looks for the evidence that a program has no optimum, when ADMM's iterates suggest so.
+pub(crate) const DIAGNOSIS: Stage = Stage::new(
+    Algorithm::Lagrangian(Method::Newton),
+    When::Always,
+    Budget::Iterations(500),
+);
+
+/// The Newton steps that may correct a point far out along a ray.
+pub(crate) const STRAIGHTENING: usize = 50;
 
 /// The stages in order. The solve ends at the first verdict.
 pub(crate) fn plan(method: Method, features: &Features) -> Result<Vec<Stage>> {

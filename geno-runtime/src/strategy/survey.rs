@@ -3,7 +3,7 @@
 use super::{Budget, When};
 use crate::Method;
 use crate::error::Result;
-use crate::methods::{Interior, Lifted};
+use crate::methods::{InteriorProgram, Lifted};
 use crate::model::Model;
 
 /// The most that one factorization of the interior method may cost under `Auto`; see [`crate::cost`].
@@ -21,9 +21,7 @@ pub(crate) struct Survey {
     /// The model as a quadratic program, if that is convex.
     lifted: Option<Option<Lifted>>,
     /// The interior method, if it can factor that program.
-    interior: Option<Option<Interior>>,
-    /// Whether the program is convex up to rounding.
-    pub is_convex: bool,
+    interior: Option<Option<InteriorProgram>>,
     /// Whether a factorization is affordable.
     is_factorable: Option<bool>,
 }
@@ -61,19 +59,20 @@ impl Survey {
     pub fn lifted(&mut self, model: &mut Model<'_, '_>) -> Result<Option<&Lifted>> {
         if self.lifted.is_none() {
             let lifted = Lifted::new(model)?;
-            self.is_convex = model.convexity.problem || lifted.is_semidefinite(model, 1e-11)?;
-            let is_convex = self.is_convex || lifted.is_semidefinite(model, NEARLY_CONVEX)?;
+
+            let is_convex =
+                model.convexity.problem || lifted.is_semidefinite(model, NEARLY_CONVEX)?;
             self.lifted = Some(is_convex.then_some(lifted));
         }
         Ok(self.lifted.iter().flatten().next())
     }
 
     /// The interior method, unless it cannot factor the program at any cost.
-    pub fn interior(&mut self, model: &mut Model<'_, '_>) -> Result<&mut Option<Interior>> {
+    pub fn interior(&mut self, model: &mut Model<'_, '_>) -> Result<&mut Option<InteriorProgram>> {
         let interior = match self.interior.take() {
             Some(interior) => interior,
             None => match self.lifted(model)? {
-                Some(lifted) => Interior::new(model, lifted)?,
+                Some(lifted) => InteriorProgram::new(model, lifted)?,
                 None => None,
             },
         };
@@ -82,7 +81,7 @@ impl Survey {
 
     fn is_factorable(&mut self, model: &mut Model<'_, '_>) -> Result<bool> {
         if self.is_factorable.is_none() {
-            let cost = self.interior(model)?.as_ref().map(Interior::cost);
+            let cost = self.interior(model)?.as_ref().map(InteriorProgram::cost);
             self.is_factorable = Some(cost.is_some_and(|cost| cost <= DEAREST_FACTORIZATION));
         }
         Ok(self.is_factorable == Some(true))

@@ -5,26 +5,34 @@
 //! Bounds are rows like any other. The linear system of an iteration is Newton's for the lifted
 //! problem's merit function, so it is solved for the change of `x̃`, which is the warm start.
 
-mod certificate;
+mod drift;
 
 use geno_kernels::View;
 
+use crate::Method;
 use crate::device::operands;
 use crate::error::Result;
 use crate::linalg::{Effort, System};
-use crate::methods::{Lifted, Policy};
-use crate::model::{Model, Problem, Quantity};
-use crate::primal::{Candidate, Finish, Primal};
-use crate::{Method, Status};
-use certificate::Certificates;
+use crate::methods::{Lifted, Reply, Solver, Start, Stop};
+use crate::model::{Iterate, Model, Problem, Quantity, worst};
+use drift::Drift;
 
 const RELAXATION: f64 = 1.6;
 const PROXIMAL: f64 = 1e-6;
 /// The share of the residuals' geometric mean to which conjugate gradients solve.
 const CG_SHARE: f64 = 0.15;
-/// The Newton steps that a polish may take, and the check of a certificate.
-const POLISH: usize = 25;
-const DIAGNOSIS: usize = 500;
+/// The iterations between looks at the residuals, with a factorization and with conjugate gradients.
+const PERIODS: [usize; 2] = [25, 10];
+/// The relative residual at which a point is first proposed, what that is multiplied by for the
+/// next, and the least.
+const FIRST_THRESHOLD: f64 = 1e-3;
+const TIGHTENING: f64 = 0.3;
+const LEAST_THRESHOLD: f64 = 1e-15;
+/// After a drift that led to no verdict, the iterations double and grow by this before the next.
+const DRIFT_INTERVAL: usize = 500;
+/// The factor by which the residuals may be out of balance before the penalty changes: with a
+/// factorization, which must then be made anew, and with conjugate gradients.
+const IMBALANCES: [f64; 2] = [5.0, 2.0];
 
 /// The copy `z` of a term's value that lies within its limits, and its multipliers `y`.
 #[derive(Clone, Copy)]
@@ -48,7 +56,7 @@ impl Residuals {
     }
 }
 
-struct Admm {
+pub(crate) struct Admm {
     lifted: Lifted,
     x: View,
     /// `x̃`, and its last change.
@@ -59,86 +67,60 @@ struct Admm {
     system: System,
     is_factored: bool,
     residuals: Residuals,
+    drift: Drift,
+    iterations: usize,
+    /// The relative residual at which the next point is proposed.
+    threshold: f64,
+    /// The iteration from which a drift is reported.
+    next_drift: usize,
 }
 
-/// Iterates until the primal accepts a polished point or a certificate, or the monitor stops.
-/// `warm` is what an earlier solve returned beside its finish: the unknowns, then the multipliers.
-pub(crate) fn solve(
-    model: &mut Model<'_, '_>,
-    lifted: Lifted,
-    primal: &mut Primal<'_>,
-) -> Result<Finish> {
-    let (start, state, terms) = (
-        primal.plain_start(model),
-        lifted.problem,
-        &model.program.primal.terms,
-    );
-    let p = &mut Problem::resume(model, state);
-    let mut admm = Admm::new(p, lifted, &start, &primal.start.lifted)?;
-    let mut certificates = Certificates::new(p, admm.x, &admm.splits)?;
-    let (tolerance, first) = (p.tolerance, p.monitor.iterations);
-    let (mut threshold, mut next_diagnosis) = (tolerance.max(1e-3), 0);
-    loop {
-        let p = &mut Problem::resume(model, state);
-        p.monitor.begin(Method::Admm);
-        let period = if admm.system.is_direct() { 25 } else { 10 };
-        for _ in 0..period {
-            if p.monitor.stop().is_none() {
-                admm.iterate(p)?;
+impl Solver for Admm {
+    fn run(&mut self, model: &mut Model<'_, '_>, _: Reply) -> Result<Stop> {
+        loop {
+            let p = &mut Problem::resume(model, self.lifted.problem);
+            p.monitor.begin(Method::Admm);
+            self.balance_residuals(p);
+            for _ in 0..PERIODS[usize::from(!self.system.is_direct())] {
+                if p.monitor.stop().is_none() {
+                    self.iterate(p)?;
+                    self.iterations += 1;
+                }
+            }
+            self.measure(p)?;
+            let error = worst(self.residuals.relative());
+            if p.monitor.stop().is_some() || self.threshold < LEAST_THRESHOLD || !error.is_finite()
+            {
+                return Ok(Stop::Ended(Some(self.point(model)?)));
+            }
+            let is_drifting = self.iterations >= self.next_drift
+                && self.drift.check(p, &self.lifted, self.x, &self.splits)?;
+            if error <= self.threshold {
+                self.threshold = TIGHTENING * error;
+                return self.point(model).map(Stop::Approximate);
+            } else if is_drifting {
+                self.next_drift = 2 * self.iterations + DRIFT_INTERVAL;
+                return Ok(Stop::Drifting);
             }
         }
-        admm.measure(p)?;
-        let (done, is_stopped) = (p.monitor.iterations - first, p.monitor.stop().is_some());
-        let [primal_error, dual_error] = admm.residuals.relative();
-        let is_close =
-            primal_error.max(dual_error) <= threshold || !(primal_error + dual_error).is_finite();
-        let is_suspect =
-            done >= next_diagnosis && certificates.check(p, &admm.lifted, admm.x, &admm.splits)?;
-        if is_stopped || is_close || is_suspect {
-            let (candidate, state) = admm.candidate(p, terms)?;
-            let (steps, from) = if is_suspect && !is_close {
-                (DIAGNOSIS, None)
-            } else {
-                (POLISH, Some(&candidate))
-            };
-            let finish = primal.solve_within(model, from, Policy::Fixed(Method::Newton), steps)?;
-            let monitor = &*model.monitor;
-            let is_hopeless = threshold < 1e-15;
-            if monitor.stop().is_some() || is_hopeless || finish.is_verdict() {
-                let status = if finish.status == Status::IterationLimit {
-                    monitor.stop().unwrap_or(Status::Stalled)
-                } else {
-                    finish.status
-                };
-                return Ok(Finish {
-                    status,
-                    lifted: state,
-                    ..finish
-                });
-            }
-            if is_close {
-                threshold = 0.3 * threshold.min(primal_error.max(dual_error));
-            } else {
-                next_diagnosis = 2 * done + DIAGNOSIS;
-            }
+    }
+
+    /// The unknowns, which are taken from `z` so that they meet their bounds, and the multipliers.
+    fn state(&self, model: &mut Model<'_, '_>) -> Result<Vec<Vec<f64>>> {
+        let bounds = &self.splits[self.lifted.quadratic.blocks.len()..];
+        let x = bounds.iter().map(|split| model.device.download(split.z));
+        let mut state = vec![x.collect::<Result<Vec<_>>>()?.concat()];
+        for split in &self.splits {
+            state.push(model.device.download(split.y)?);
         }
-        // The residuals are balanced, but each change costs a factorization.
-        let factor = (primal_error / dual_error).sqrt();
-        let slack = if admm.system.is_direct() { 5.0 } else { 2.0 };
-        if factor.is_normal() && !(1.0 / slack..slack).contains(&factor) {
-            admm.penalty = (admm.penalty * factor.clamp(1e-2, 1e2)).clamp(1e-6, 1e6);
-            admm.set_penalties(&mut Problem::resume(model, state));
-        }
+        Ok(state)
     }
 }
 
 impl Admm {
-    fn new(
-        p: &mut Problem<'_, '_>,
-        lifted: Lifted,
-        start: &[f64],
-        warm: &[Vec<f64>],
-    ) -> Result<Self> {
+    pub fn new(model: &mut Model<'_, '_>, lifted: Lifted, start: &Start) -> Result<Self> {
+        let (start, warm) = (&start.entries(model), &start.admm);
+        let p = &mut Problem::resume(model, lifted.problem);
         let [x, solution, change] = p.device.vectors(p.len())?;
         p.device.backend.write(x.segment(0, start.len()), start);
         let mut splits = Vec::new();
@@ -172,6 +154,10 @@ impl Admm {
             dual: [1.0; 2],
         };
         let mut admm = Self {
+            drift: Drift::new(p, x, &splits)?,
+            iterations: 0,
+            threshold: FIRST_THRESHOLD.max(p.tolerance),
+            next_drift: 0,
             lifted,
             x,
             solution,
@@ -355,22 +341,21 @@ impl Admm {
         Ok(())
     }
 
-    /// The point for the primal, which is `z` so that it meets its bounds exactly, and the state.
-    fn candidate(
-        &mut self,
-        p: &mut Problem<'_, '_>,
-        terms: &[geno_ir::Term],
-    ) -> Result<(Candidate, Vec<Vec<f64>>)> {
-        let (device, blocks) = (&mut *p.device, self.lifted.quadratic.blocks.len());
-        let x = self.splits[blocks..]
-            .iter()
-            .map(|split| device.download(split.z))
-            .collect::<Result<Vec<_>>>()?
-            .concat();
-        let mut state = vec![x.clone()];
-        for split in &self.splits {
-            state.push(device.download(split.y)?);
+    /// Moves the penalty toward the value at which the two residuals are alike.
+    fn balance_residuals(&mut self, p: &mut Problem<'_, '_>) {
+        let [primal, dual] = self.residuals.relative();
+        let (factor, slack) = (
+            (primal / dual).sqrt(),
+            IMBALANCES[usize::from(!self.system.is_direct())],
+        );
+        if factor.is_normal() && !(1.0 / slack..slack).contains(&factor) {
+            self.penalty = (self.penalty * factor.clamp(1e-2, 1e2)).clamp(1e-6, 1e6);
+            self.set_penalties(p);
         }
-        Ok((self.lifted.candidate(x, &state[1..], terms), state))
+    }
+
+    fn point(&self, model: &mut Model<'_, '_>) -> Result<Iterate> {
+        let state = self.state(model)?;
+        Ok(self.lifted.iterate(model, &state[0], &state[1..]))
     }
 }

@@ -1,123 +1,162 @@
-//! Solving through the dual, where the macro has found its closed form and it is much smaller.
+//! Minimising the dual, where the macro has found its closed form and it is much smaller.
 
 mod sinkhorn;
 
-use geno_ir::Dual;
-
+use super::convergence::measure;
+use super::minimize::{DIVERGENCE_LIMIT, End, Minimizer, Policy};
+use super::scaling::{calibrate, rescale};
+use super::{Reply, Solver, Start, Stop};
 use crate::device::{Source, operands};
 use crate::error::Result;
-use crate::methods::{self, Policy};
-use crate::model::{Ends, Form, Model, Problem};
-use crate::primal::{Candidate, Finish, Primal};
+use crate::model::{Ends, Form, Iterate, Model, Problem, Suspended};
 use sinkhorn::Sinkhorn;
 
+/// With little entropy the exponentials underflow, and the dual is nearly piecewise linear. So it is
+/// first solved to this accuracy at a higher temperature, which falls by this factor (ε-scaling).
+const COOLING_TARGET: f64 = 0.03;
 const COOLING: f64 = 4.0;
+/// The targets for the points that are proposed, as shares of the tolerance.
+const TARGETS: [f64; 3] = [2e-2, 1e-4, 1e-6];
 /// The relative violation up to which an unfinished point is a good start for the primal.
 const NEAR: f64 = 1e-2;
+/// The times that the scales are renewed on the way to one target.
+const MOST_ROUNDS: usize = 10;
 
-/// The finish, if the dual leads to one. A point that is only near goes to the primal's fallback.
-pub(crate) fn solve(
-    model: &mut Model<'_, '_>,
+pub(crate) struct Dual {
+    problem: Suspended,
+    dual: &'static geno_ir::Dual,
     policy: Policy,
-    primal: &mut Primal<'_>,
-) -> Result<Option<Finish>> {
-    let (dual, limits) = (
-        model
-            .program
-            .dual
-            .as_ref()
-            .expect("a plan uses only the forms that its model has"),
-        model.limits,
-    );
-    if model.monitor.stop().is_some() || !is_strictly_convex(model, dual)? {
-        return Ok(None);
-    }
-    // A multiplier cannot be on the side of a limit that is infinite.
-    let [lower, upper] = [(0, f64::NEG_INFINITY), (1, f64::INFINITY)].map(|(side, far)| {
-        let limits = limits
-            .terms
-            .iter()
-            .flat_map(|rows| rows.ends()[side].iter());
-        limits
-            .map(|limit| if limit.is_finite() { far } else { 0.0 })
-            .collect::<Ends>()
-    });
-    let temperature = model.evaluator.input(model.device, dual.temperature)?;
-    let mut problem = Problem::new(model, Form::Dual, [&lower, &upper])?;
-    let mut start = primal.start.multipliers.concat();
-    start.resize(problem.len(), 0.0);
-    // With little entropy the exponentials underflow, and the dual is all corners. So it is first
-    // solved roughly with more, and cooled in steps.
-    let hot = problem.evaluator.constant(problem.device, dual.hot)?[0];
-    let mut heat = if primal.start.multipliers.is_empty() && (2.0..1e12).contains(&hot) {
-        hot
-    } else {
-        1.0
-    };
-    problem.device.copy(heat, temperature);
-    if !problem.try_start(&start)? {
-        return Ok(None);
-    }
-    problem.calibrate()?;
-    let sinkhorn = dual
-        .is_entropy
-        .then(|| Sinkhorn::new(&mut problem, limits))
-        .transpose()?;
-    let approach = |problem: &mut Problem<'_, '_>, target| {
-        sinkhorn
-            .iter()
-            .try_for_each(|sinkhorn| sinkhorn.sweep(problem, dual, target))?;
-        methods::approach(problem, policy, target)
-    };
-    while heat > 1.0 {
-        approach(&mut problem, 0.03)?;
-        heat = if heat > 2.0 * COOLING {
-            heat / COOLING
-        } else {
-            1.0
+    sinkhorn: Option<Sinkhorn>,
+    /// How many points have been proposed, and whether the last had reached its target.
+    proposed: usize,
+    has_converged: bool,
+}
+
+impl Dual {
+    /// None if the closed form does not hold for the data, or is not finite at the start.
+    pub fn new(model: &mut Model<'_, '_>, policy: Policy, start: &Start) -> Result<Option<Self>> {
+        let limits = model.limits;
+        let Some(dual) = &model.program.dual else {
+            return Ok(None);
         };
-        problem.device.copy(heat, temperature);
-        problem.restore()?;
-        problem.rescale()?;
-    }
-    // The primal point minimises the Lagrangian exactly, so if it is feasible it is optimal.
-    for tightening in [2e-2, 1e-4, 1e-6] {
-        let target = (tightening * problem.tolerance).max(1e-15);
-        let has_converged = approach(&mut problem, target)?;
-        let x = problem.recover(dual)?.0;
-        if problem.point.relative_size > methods::DIVERGENCE_LIMIT {
-            break;
+        if !is_strictly_convex(model, dual)? {
+            return Ok(None);
         }
+        // A multiplier cannot be on the side of a limit that is infinite.
+        let [lower, upper] = [(0, f64::NEG_INFINITY), (1, f64::INFINITY)].map(|(side, far)| {
+            let limits = limits
+                .terms
+                .iter()
+                .flat_map(|rows| rows.ends()[side].iter());
+            limits
+                .map(|limit| if limit.is_finite() { far } else { 0.0 })
+                .collect::<Ends>()
+        });
+        let input = model.evaluator.input(model.device, dual.temperature)?;
+        let problem = &mut Problem::new(model, Form::Dual, [&lower, &upper])?;
+        let mut multipliers = start.multipliers.concat();
+        multipliers.resize(problem.len(), 0.0);
+        let hot = problem.evaluator.constant(problem.device, dual.hot)?[0];
+        let is_cooled =
+            start.multipliers.is_empty() && (2.0..1e12).contains(&hot) && !crate::off("cooling");
+        let mut temperature = if is_cooled { hot } else { 1.0 };
+        problem.device.copy(temperature, input);
+        if !problem.try_start(Source::Host(&multipliers))? {
+            return Ok(None);
+        }
+        calibrate(problem)?;
+        let sinkhorn = (dual.is_entropy && !crate::off("sinkhorn"))
+            .then(|| Sinkhorn::new(problem, limits))
+            .transpose()?;
+        let mut method = Self {
+            problem: problem.suspend(),
+            dual,
+            policy,
+            sinkhorn,
+            proposed: 0,
+            has_converged: true,
+        };
+        while temperature > 1.0 {
+            method.minimize(problem, COOLING_TARGET)?;
+            temperature = if temperature > 2.0 * COOLING {
+                temperature / COOLING
+            } else {
+                1.0
+            };
+            problem.update(|problem| {
+                problem.device.copy(temperature, input);
+                Ok(())
+            })?;
+            rescale(problem)?;
+        }
+        method.problem = problem.suspend();
+        Ok(Some(method))
+    }
+
+    /// Minimises until the stationarity is about `target`, and says whether it got there.
+    fn minimize(&self, problem: &mut Problem<'_, '_>, target: f64) -> Result<bool> {
+        let mut minimizer = Minimizer::new(problem, self.policy)?;
+        if let Some(sinkhorn) = &self.sinkhorn {
+            sinkhorn.sweep(problem, self.dual, target)?;
+        }
+        for _ in 0..MOST_ROUNDS {
+            // Far from the minimum the scales are not yet those of the end.
+            let next = if problem.point.error > 0.1 {
+                target.max(1e-2)
+            } else {
+                target
+            };
+            if minimizer.minimize(problem, next)? != End::Converged {
+                break;
+            } else if measure(problem)?.stationarity <= 2.0 * target {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// The primal point that minimises the Lagrangian for the point's multipliers.
+    fn recover(&self, problem: &mut Problem<'_, '_>) -> Result<Iterate> {
+        let x = problem
+            .recover(self.dual)?
+            .0
+            .into_iter()
+            .map(|part| problem.device.fetch(part));
+        let x = x.collect::<Result<_>>()?;
         let (y, layout) = (
             problem.device.download(problem.point.x)?,
             &problem.merit.layout,
         );
-        let multipliers: Vec<_> = (0..layout.blocks.len())
+        let multipliers = (0..layout.blocks.len())
             .map(|term| y[layout.range(term)].to_vec())
             .collect();
-        let state = problem.suspend();
-        if let Some(finish) = primal.verify(model, Source::Device(&x), &multipliers)? {
-            return Ok(Some(finish));
-        }
-        problem = Problem::resume(model, state);
-        let parts = x.into_iter().map(|part| problem.device.download(part));
-        let x = parts.collect::<Result<Vec<_>>>()?.concat();
-        if !x.iter().all(|entry| entry.is_finite()) {
-            break;
+        Ok(Iterate { x, multipliers })
+    }
+}
+
+impl Solver for Dual {
+    fn run(&mut self, model: &mut Model<'_, '_>, _: Reply) -> Result<Stop> {
+        let problem = &mut Problem::resume(model, self.problem);
+        let target = TARGETS.get(self.proposed).filter(|_| self.has_converged);
+        if let Some(target) = target {
+            self.has_converged = self.minimize(problem, (target * problem.tolerance).max(1e-15))?;
+            (self.problem, self.proposed) = (problem.suspend(), self.proposed + 1);
         }
         // Where the dual runs off, as when the constraints cannot hold, so does its point.
-        if has_converged || problem.point.error <= NEAR || problem.monitor.stop().is_some() {
-            primal.fallback = Some(Candidate { x, multipliers });
+        let is_near = problem.point.error <= NEAR || problem.monitor.stop().is_some();
+        if problem.point.relative_size > DIVERGENCE_LIMIT || !(self.has_converged || is_near) {
+            return Ok(Stop::Ended(None));
         }
-        if !has_converged {
-            break;
-        }
+        let iterate = self.recover(problem)?;
+        Ok(match target {
+            Some(_) => Stop::Settled(iterate),
+            None => Stop::Ended(Some(iterate)),
+        })
     }
-    Ok(None)
 }
 
 /// Whether the closed form holds for this data.
-fn is_strictly_convex(model: &mut Model<'_, '_>, dual: &Dual) -> Result<bool> {
+fn is_strictly_convex(model: &mut Model<'_, '_>, dual: &geno_ir::Dual) -> Result<bool> {
     for &curvature in &dual.convexity {
         let curvature = model
             .evaluator

@@ -10,7 +10,8 @@ use geno_kernels::{Unary, View};
 
 use crate::device::operands;
 use crate::error::Result;
-use crate::methods::minimize::line_search::{Rule, search};
+use crate::linalg::{Rule, search};
+use crate::methods::scaling::{calibrate, rescale};
 use crate::model::{Limits, Problem};
 
 /// A sweep that leaves more than this share of the error is the last: L-BFGS-B is then faster.
@@ -52,9 +53,9 @@ impl Sinkhorn {
                 if let Some(step) = search(problem, self.direction, Rule::Shorten)? {
                     problem.advance(step.value)?;
                     if miss > FAR {
-                        problem.calibrate()?;
+                        calibrate(problem)?;
                     } else {
-                        problem.rescale()?;
+                        rescale(problem)?;
                         problem.accept(step.value)?;
                     }
                 }

@@ -1,12 +1,22 @@
 //! The interior method's start, residuals and steps.
 
-use super::{Interior, Residuals, Side};
+use super::program::{InteriorProgram, Side};
 use crate::error::Result;
 
 /// The share of the way to the boundary that a step takes.
 const BOUNDARY: f64 = 0.995;
 /// The proximal weight falls to this. Any more would hold back large multipliers.
 const LEAST_PROXIMAL: f64 = 1e-16;
+
+/// The state's `v`, multipliers by entry of `v`, and gradient of the Lagrangian.
+pub(super) struct Residuals {
+    pub values: Vec<f64>,
+    pub multipliers: Vec<f64>,
+    pub gradient: Vec<f64>,
+    /// The largest relative primal or dual residual, and the relative gap.
+    pub error: f64,
+    pub gap: f64,
+}
 
 /// A change of the unknowns, the slacks with their duals, and the equalities' multipliers.
 struct Direction {
@@ -21,7 +31,7 @@ fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
         .fold(0.0, |largest, value| largest.max(value.abs()))
 }
 
-impl Interior {
+impl InteriorProgram {
     /// `v` for some `x`.
     fn values(&self, x: &[f64]) -> Vec<f64> {
         let mut values = x.to_vec();

@@ -3,22 +3,28 @@
 
 use geno_ir::{Origin, Term};
 
-use super::snapshot::Snapshot;
 use crate::device::operands;
 use crate::error::Result;
-use crate::model::{Problem, Residuals};
+use crate::methods::convergence::{Residuals, measure};
+use crate::methods::snapshot::Snapshot;
+use crate::model::Problem;
 
 const MOST_ATTEMPTS: usize = 5;
 
 #[derive(Default)]
 pub(super) struct Groups {
+    /// Those that have failed.
     attempts: usize,
 }
 
 impl Groups {
-    /// Sets the groups to zero at an optimal point. Returns whether the solve is done: if the
-    /// result fails the test, the point is put back, and a little more accuracy will let it pass.
-    pub fn snap(&mut self, problem: &mut Problem<'_, '_>, measure: &mut Residuals) -> Result<bool> {
+    /// Sets the groups to zero at a point that has converged, and says whether it still has. If the
+    /// result has not, the point is put back, and a little more accuracy will be enough.
+    pub fn snap(
+        &mut self,
+        problem: &mut Problem<'_, '_>,
+        residuals: &mut Residuals,
+    ) -> Result<bool> {
         let (graph, terms) = (problem.evaluator.source, &problem.merit.formulation.terms);
         let is_group = |term: &Term| {
             matches!(term.origin, Origin::Norm | Origin::MaxAbs)
@@ -27,7 +33,6 @@ impl Groups {
         if !terms.iter().any(is_group) || self.attempts >= MOST_ATTEMPTS {
             return Ok(true);
         }
-        self.attempts += 1;
         let snapshot = Snapshot::new(problem)?;
         for position in (0..terms.len()).filter(|&position| is_group(&terms[position])) {
             clear(problem, position)?;
@@ -39,11 +44,12 @@ impl Groups {
             |k, [x, lower, upper]| k.store(x.clamp(lower, upper)),
         );
         problem.move_to(x)?;
-        *measure = problem.measure()?;
-        let passes = measure.passes(problem.tolerance);
+        *residuals = measure(problem)?;
+        let passes = residuals.passes(problem.tolerance);
         if !passes {
+            self.attempts += 1;
             snapshot.restore(problem)?;
-            *measure = problem.measure()?;
+            *residuals = measure(problem)?;
         }
         Ok(passes)
     }

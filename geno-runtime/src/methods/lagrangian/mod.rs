@@ -1,355 +1,311 @@
-//! The outer loop: the augmented Lagrangian method (Algorithm 4 of Laue, Blacher and Giesen), with
-//! penalties that are relative to the problem's scales and loose minimisations early on.
+//! The augmented Lagrangian method (Algorithm 4 of Laue, Blacher and Giesen, 2022), with penalties
+//! that are relative to the problem's scales, and loose minimisations early on.
 
-mod diagnosis;
+mod divergence;
 mod groups;
-mod second_order;
-mod snapshot;
+mod penalties;
+mod schedule;
 
-use geno_ir::{Degree, Origin};
+use geno_ir::Degree;
 use geno_kernels::View;
 
-use crate::device::operands;
+use super::convergence::{Residuals, measure};
+use super::minimize::{End, Event, Minimizer, Policy, follow};
+use super::scaling::{calibrate, rescale};
+use super::snapshot::Snapshot;
+use super::{Reply, Solver, Start, Stop, start};
+use crate::Method;
+use crate::device::Source;
 use crate::error::Result;
-use crate::methods::Ending;
-use crate::methods::minimize::{End, Event, Minimizer, Policy};
-use crate::model::{Problem, Residuals};
-use crate::{Method, Status};
+use crate::model::{Form, Iterate, Model, Problem, Quantity, Suspended};
 use groups::Groups;
-use second_order::{Finding, SecondOrder};
-use snapshot::Snapshot;
+use penalties::{Penalties, is_smooth};
+use schedule::Schedule;
 
-/// The most that a penalty grows.
-const LARGEST_GROWTH: f64 = 1e12;
-/// Rounds without progress that end a solve.
-const PATIENCE: usize = 25;
-/// The steps in one round after which the penalties are first suspected.
+/// The steps in one round after which the penalties are first suspected of being too large.
 const LONG_ROUND: usize = 200;
+/// The updates in a row that may leave the violation as it was before it is looked into.
+const STUCK: usize = 3;
+/// What the constraints' penalties are multiplied by when the violation has not fallen, and when
+/// they were too small to keep the iterates from running off.
+const AFTER_VIOLATION: f64 = 100.0;
+const AFTER_DIVERGENCE: f64 = 30.0;
+/// Feasible iterates that run off along no ray may go this many times as far again, up to a limit.
+const FURTHER: f64 = 1e3;
+const FARTHEST: f64 = 1e60;
+/// What the method's own tolerance is multiplied by when a point is refused, and its least value.
+const AFTER_REFUSAL: f64 = 0.1;
+const LEAST_TOLERANCE: f64 = 1e-14;
 
-/// How the penalty of one term has fared.
+/// One minimisation.
 #[derive(Clone, Copy)]
-struct Penalty {
-    growth: f64,
-    residual: f64,
-    infeasibility: f64,
-    is_concave: bool,
+struct Round {
+    is_stalled: bool,
+    /// The merit function's value before it.
+    before: f64,
 }
 
-pub(super) struct Lagrangian {
-    pub minimizer: Minimizer,
-    penalties: Vec<Penalty>,
-    /// The first point, and that of the current round.
-    pub origin: View,
-    anchor: View,
-    /// The best point so far.
-    best: Option<(Snapshot, Residuals)>,
-    /// The rounds in a row in which stiffer penalties have not lowered the violation.
-    stuck: usize,
+/// What the method last stopped for.
+#[derive(Clone, Copy)]
+enum Waiting {
+    Converged(Round),
+    Collapsed,
+    Violated,
+    Diverged { is_feasible: bool },
+}
+
+pub(crate) struct Lagrangian {
+    problem: Suspended,
+    minimizer: Minimizer,
+    penalties: Penalties,
+    schedule: Schedule,
     groups: Groups,
+    /// The first point, and that of the current round.
+    origin: View,
+    anchor: View,
+    /// Whether the first point was not zero, and no collapse to zero has been reported.
+    may_collapse: bool,
+    best: Option<(Snapshot, Residuals)>,
+    /// The point with its multipliers and penalties, while others use the model.
+    saved: Snapshot,
+    waiting: Option<Waiting>,
 }
 
 impl Lagrangian {
-    /// Starts from the problem's point, which has been calibrated.
-    pub fn new(problem: &mut Problem<'_, '_>, policy: Policy) -> Result<Self> {
+    /// Starts from an iterate if the model is finite there, and otherwise from the start.
+    pub fn new(
+        model: &mut Model<'_, '_>,
+        policy: Policy,
+        from: Option<&Iterate>,
+        start: &Start,
+        tolerance: f64,
+    ) -> Result<Self> {
+        let (program, limits) = (model.program, model.limits);
+        let problem = &mut model.problem(Form::Primal)?;
+        problem.tolerance = tolerance;
+        if !from.map_or(Ok(false), |iterate| problem.adopt(iterate))? {
+            problem.set_multipliers(&start.multipliers);
+            start::begin(
+                problem,
+                &program.model,
+                &start.variables,
+                limits.bounds.ends(),
+            )?;
+        }
+        calibrate(problem)?;
         let [origin, anchor] = problem.device.vectors(problem.len())?;
         problem.device.copy(problem.point.x, origin);
-        let minimizer = Minimizer::new(problem, policy)?;
-        let penalty = Penalty {
-            growth: 1.0,
-            residual: f64::INFINITY,
-            infeasibility: f64::INFINITY,
-            is_concave: false,
-        };
-        let penalties = vec![penalty; problem.merit.inputs.len()];
-        let mut lagrangian = Self {
+        let mut minimizer = Minimizer::new(problem, policy)?;
+        let has_terms = !problem.merit.inputs.is_empty();
+        // Only a curvature that changes can leave the penalties behind.
+        if has_terms
+            && is_smooth(problem)
+            && problem.smooth_degree() > Degree::Quadratic
+            && !crate::off("pause")
+        {
+            minimizer.pause = LONG_ROUND;
+        }
+        Ok(Self {
+            penalties: Penalties::new(problem, minimizer.method == Method::Newton)?,
             minimizer,
-            penalties,
+            schedule: Schedule::new(tolerance, has_terms),
+            groups: Groups::default(),
             origin,
             anchor,
+            may_collapse: problem.device.largest(origin)? > 0.0,
             best: None,
-            stuck: 0,
-            groups: Groups::default(),
-        };
-        if !lagrangian.penalties.is_empty() {
-            lagrangian.set_penalties(problem)?;
-        }
-        Ok(lagrangian)
+            saved: Snapshot::new(problem)?,
+            waiting: None,
+            problem: problem.suspend(),
+        })
     }
 
-    fn set_penalties(&mut self, problem: &mut Problem<'_, '_>) -> Result<()> {
-        let (formulation, graph) = (problem.merit.formulation, problem.evaluator.source);
-        let is_smooth = problem.merit.kink.is_none()
-            && formulation
-                .terms
-                .iter()
-                .all(|term| term.constraint.is_some());
-        // Only a curvature that changes can leave the penalties behind.
-        if is_smooth && graph.degree(formulation.smooth_objective) > Degree::Quadratic {
-            self.minimizer.pause = LONG_ROUND;
-        }
-        let strength = if self.tolerates_large_penalties(problem) {
-            10.0
-        } else {
-            3.0
-        };
-        problem.set_constraint_penalties(strength)?;
-        problem.set_kink_penalties(strength)?;
-        // With nothing in its way, a Newton step follows a plane however stiff the penalty is.
-        let is_open = is_smooth
-            && problem.is_convex
-            && self.minimizer.method == Method::Newton
-            && !problem.has_bounds()?;
-        for (position, term) in formulation.terms.iter().enumerate() {
-            let is_plane = term.constraint.is_some_and(|[value, lower, upper]| {
-                lower == upper && graph.degree(value) <= Degree::Affine
-            });
-            if is_plane && is_open {
-                // The penalty multiplies the rounding in the gradient too.
-                self.increase_penalty(problem, position, (1e9 * problem.tolerance).min(1e3));
-            } else if term.origin == Origin::Norm && term.whole {
-                // A norm is smooth but at one point, so a sharp one is seldom ill-conditioned.
-                self.increase_penalty(problem, position, 30.0);
-            }
-        }
-        refresh(problem)?;
-        if problem.smooth_degree() <= Degree::Affine && problem.balance_penalties()? {
-            refresh(problem)?;
-        }
-        Ok(())
-    }
-
-    pub fn solve(&mut self, problem: &mut Problem<'_, '_>) -> Result<Ending> {
-        let tolerance = problem.tolerance;
-        let mut second_order = SecondOrder::new();
-        let (mut target, mut tightest) = (1e-2_f64.max(0.5 * tolerance), 0.5 * tolerance);
-        let (mut least_error, mut idle, mut stalls) = (f64::INFINITY, 0, 0);
+    /// Algorithm 4.
+    fn iterate(&mut self, problem: &mut Problem<'_, '_>) -> Result<Stop> {
         loop {
+            // Minimise the augmented Lagrangian over the box.
+            let before = problem.point.value;
             problem.device.copy(problem.point.x, self.anchor);
-            let (end, before) = (
-                self.minimizer.minimize(problem, target)?,
-                problem.point.value,
-            );
-            if end == End::Paused {
-                self.minimizer.pause *= 2;
-                self.reduce_penalties(problem)?;
-                continue;
-            } else if end == End::Diverged {
-                match self.explain_divergence(problem, self.anchor)? {
-                    Some(ending) => return Ok(ending),
-                    None => continue,
+            let is_stalled = match self.minimizer.minimize(problem, self.schedule.target)? {
+                End::Diverged => return self.report_divergence(problem),
+                End::Paused => {
+                    self.minimizer.pause *= 2;
+                    self.penalties.reduce(problem)?;
+                    continue;
                 }
-            }
-            let mut measure = problem.measure()?;
-            let mut finding = None;
-            if measure.passes(tolerance) {
-                let (objective, allowance) = (measure.objective, measure.allowance);
-                finding =
-                    Some(second_order.test(problem, &mut self.minimizer, objective, allowance)?);
-                if finding == Some(Finding::Optimal) && self.groups.snap(problem, &mut measure)? {
-                    return Ok(Ending::new(Status::Optimal, measure));
+                end => end == End::Stalled,
+            };
+            let (round, mut residuals) = (Round { is_stalled, before }, measure(problem)?);
+
+            // Stop if the residuals are small.
+            if problem.scales.is_zero && std::mem::take(&mut self.may_collapse) {
+                self.waiting = Some(Waiting::Collapsed);
+                return Ok(Stop::Collapsed);
+            } else if residuals.passes(problem.tolerance) {
+                if self.groups.snap(problem, &mut residuals)? {
+                    self.waiting = Some(Waiting::Converged(round));
+                    return problem.iterate().map(Stop::Converged);
                 }
-                tightest = (0.3 * tightest.min(measure.stationarity)).max(1e-16);
-                self.minimizer.reconsider(
-                    problem,
-                    Event::Refused {
-                        iterations: problem.monitor.iterations,
-                    },
-                )?;
-                if finding == Some(Finding::Moved) {
-                    measure = problem.measure()?;
-                }
-            }
-            self.keep_if_best(problem, &measure)?;
-            if let Some(status) = problem.monitor.stop() {
-                return self.give_up(problem, status);
+                self.schedule.tighten(residuals.stationarity);
             }
 
-            let residual = measure.residual(tolerance);
-            let error = residual.max(measure.stationarity);
-            let has_improved =
-                error < 0.9 * least_error || problem.point.value < before - measure.allowance;
-            (least_error, idle) = if has_improved {
-                (error, 0)
-            } else {
-                (least_error, idle + 1)
-            };
-            // While the second-order test still moves the point, it has not reached its verdict.
-            let is_stalled = finding.map_or(end == End::Stalled, |found| found == Finding::Stuck);
-            stalls = if !has_improved && is_stalled {
-                stalls + 1
-            } else {
-                0
-            };
-            let is_lost =
-                idle >= PATIENCE || stalls > if self.penalties.is_empty() { 1 } else { 4 };
-            if !measure.is_feasible(tolerance) && (is_lost || self.stuck == 3) {
-                self.stuck += 1;
-                if let Some(ending) = self.explain_violation(problem)? {
-                    return Ok(ending);
-                }
-            } else if measure.stationarity <= 10.0 * target || end == End::Stalled {
-                // Otherwise the scales were stale, and the minimisation is not finished.
-                self.update_multipliers(problem, &measure)?;
-                // The minimisations keep pace with the multipliers.
-                let pace = if self.penalties.is_empty() {
-                    0.0
-                } else {
-                    (residual / self.minimizer.outer_error).clamp(0.03, 0.3)
+            // Update the multipliers and the penalties.
+            if let Some(stop) = self.finish_round(problem, round, &residuals)? {
+                return Ok(stop);
+            }
+        }
+    }
+
+    fn finish_round(
+        &mut self,
+        problem: &mut Problem<'_, '_>,
+        round: Round,
+        residuals: &Residuals,
+    ) -> Result<Option<Stop>> {
+        let tolerance = problem.tolerance;
+        self.keep_if_best(problem, residuals)?;
+        if problem.monitor.stop().is_some() {
+            return self.give_up(problem).map(Some);
+        }
+        let has_fallen = problem.point.value < round.before - residuals.allowance;
+        self.schedule
+            .note(residuals, tolerance, has_fallen, round.is_stalled);
+        let is_violated = !residuals.is_feasible(problem.monitor.options.tolerance)
+            && (self.schedule.is_lost() || self.penalties.stuck == STUCK);
+        // A stationarity far above the target shows that the scales were stale, and that the
+        // minimisation is not finished.
+        let is_updated = !is_violated
+            && (residuals.stationarity <= 10.0 * self.schedule.target || round.is_stalled);
+        if is_updated {
+            self.penalties
+                .update(problem, residuals, self.minimizer.method == Method::Newton)?;
+        }
+        self.schedule
+            .advance(residuals.residual(tolerance), is_updated);
+        self.minimizer.outer_error = self.schedule.residual;
+        if is_violated {
+            self.penalties.stuck += 1;
+            self.waiting = Some(Waiting::Violated);
+            return Ok(Some(Stop::Violated(problem.iterate()?)));
+        }
+        self.schedule
+            .is_lost()
+            .then(|| self.give_up(problem))
+            .transpose()
+    }
+
+    fn report_divergence(&mut self, problem: &mut Problem<'_, '_>) -> Result<Stop> {
+        let is_feasible = measure(problem)?.relative_violation <= 1e-6;
+        let (far, origin) = (problem.iterate()?, problem.device.download(self.origin)?);
+        let directions = divergence::directions(problem, self.origin, is_feasible)?;
+        problem.try_start(Source::Matrices(&far.x))?;
+        self.waiting = Some(Waiting::Diverged { is_feasible });
+        Ok(Stop::Diverged {
+            origin: Iterate::at(&problem.merit.layout, &origin),
+            far,
+            directions,
+        })
+    }
+
+    /// Goes on after a stop that has led to no verdict. Returns the next stop, if one is due at once.
+    fn resume(
+        &mut self,
+        problem: &mut Problem<'_, '_>,
+        waiting: Waiting,
+        reply: Reply,
+    ) -> Result<Option<Stop>> {
+        self.saved.restore(problem)?;
+        let can_go_on = match waiting {
+            Waiting::Collapsed => true,
+            Waiting::Converged(round) => {
+                self.schedule.tighten(problem.point.error);
+                problem.tolerance = (AFTER_REFUSAL * problem.tolerance).max(LEAST_TOLERANCE);
+                let iterations = problem.monitor.iterations;
+                self.minimizer
+                    .reconsider(problem, Event::Refused { iterations })?;
+                let has_moved = match reply {
+                    Reply::Correct(correction) => follow(problem, &correction)?,
+                    _ => false,
                 };
-                target = (pace * target).min(0.1 * residual);
+                let residuals = measure(problem)?;
+                return self.finish_round(
+                    problem,
+                    Round {
+                        is_stalled: !has_moved,
+                        ..round
+                    },
+                    &residuals,
+                );
             }
-            if is_lost {
-                return self.give_up(problem, Status::Stalled);
+            Waiting::Violated => {
+                if let Reply::Feasible(point) = reply
+                    && !problem.try_start(Source::Matrices(&point.x))?
+                {
+                    self.saved.restore(problem)?;
+                }
+                self.penalties
+                    .increase_for_constraints(problem, AFTER_VIOLATION)?;
+                !self.schedule.is_lost()
             }
-            if !has_improved && measure.stationarity <= tightest {
-                tightest = (0.3 * tightest).max(1e-16);
+            Waiting::Diverged { is_feasible: true } => {
+                let limit = &mut self.minimizer.divergence_limit;
+                *limit = FURTHER * limit.max(problem.point.relative_size);
+                *limit < FARTHEST && problem.point.value > -1e200
             }
-            target = target.max(tightest);
-            self.minimizer.outer_error = residual;
-        }
-    }
-
-    /// Newton steps do not mind stiff penalties. L-BFGS-B does, unless its history can hold them.
-    fn tolerates_large_penalties(&self, problem: &Problem<'_, '_>) -> bool {
-        self.minimizer.method == Method::Newton || problem.merit.rows <= 3
-    }
-
-    /// `λ = project(λ + ρz)`, and a larger `ρ` for each term whose residual has not fallen enough.
-    fn update_multipliers(
-        &mut self,
-        problem: &mut Problem<'_, '_>,
-        measure: &Residuals,
-    ) -> Result<()> {
-        if self.penalties.is_empty() {
-            return Ok(());
-        }
-        let (expected, growth) = if self.tolerates_large_penalties(problem) {
-            (0.05, 10.0)
-        } else {
-            (0.4, 3.0)
+            Waiting::Diverged { is_feasible: false } => {
+                problem.move_to(self.anchor)?;
+                self.penalties
+                    .increase_for_constraints(problem, AFTER_DIVERGENCE)?
+            }
         };
-        let (tolerance, overall) = (problem.tolerance, measure.residual(problem.tolerance));
-        let worst = measure.residuals.iter().copied().fold(0.0, f64::max);
-        let mut is_stuck = false;
-        for term in 0..self.penalties.len() {
-            let (values, inputs) = (problem.merit.values[term], problem.merit.inputs[term]);
-            problem.device.copy(values.update, inputs.multiplier);
-            let (penalty, residual) = (&mut self.penalties[term], measure.residuals[term]);
-            let matters = residual > tolerance || (overall > tolerance && residual >= 0.1 * worst);
-            let mut factor = if matters && residual > expected * penalty.residual {
-                growth
-            } else {
-                1.0
-            };
-            let infeasibility = measure.infeasibility[term];
-            is_stuck |= infeasibility > tolerance && infeasibility > 0.9 * penalty.infeasibility;
-            (penalty.residual, penalty.infeasibility) = (residual, infeasibility);
-            // A kink that the model rewards repels the point, and smoothing would only hide that.
-            if values.constraint.is_none() && !problem.is_convex && !penalty.is_concave {
-                let [largest, least] =
-                    problem
-                        .device
-                        .reduce(operands![values.weight], [], |k, [weight]| {
-                            k.max(weight);
-                            k.max(-weight);
-                        })?;
-                let [largest, least] = problem.device.ranks.max([largest, least]);
-                penalty.is_concave = largest <= 0.0 && least > 0.0;
-                factor *= if penalty.is_concave { 1e6 } else { 1.0 };
-            }
-            self.increase_penalty(problem, term, factor);
-        }
-        self.stuck = if is_stuck { self.stuck + 1 } else { 0 };
-        refresh(problem)
-    }
-
-    /// Sizes the constraints' penalties again where the start has made them far too stiff, as when
-    /// the objective's curvature has fallen since. Steps would only creep along such a wall.
-    fn reduce_penalties(&mut self, problem: &mut Problem<'_, '_>) -> Result<()> {
-        problem.rescale()?;
-        let mut earlier = Vec::new();
-        for term in 0..self.penalties.len() {
-            let penalty = problem.merit.inputs[term].penalty;
-            if problem.merit.values[term].constraint.is_some() {
-                let copy = problem.device.matrix(penalty.rows(), penalty.cols())?;
-                problem.device.copy(penalty, copy);
-                earlier.push((penalty, copy, self.penalties[term].growth));
-            }
-        }
-        problem.set_constraint_penalties(10.0)?;
-        for (penalty, copy, growth) in earlier {
-            let inputs = operands![penalty, copy, growth];
-            problem
-                .device
-                .map(inputs, [penalty], |k, [fresh, old, growth]| {
-                    k.store(old.gt(1e3 * growth * fresh).select(growth * fresh, old));
-                });
-        }
-        refresh(problem)
-    }
-
-    /// Multiplies a term's penalty, and says whether it was not yet at its limit.
-    fn increase_penalty(
-        &mut self,
-        problem: &mut Problem<'_, '_>,
-        term: usize,
-        factor: f64,
-    ) -> bool {
-        let factor = factor.min(LARGEST_GROWTH / self.penalties[term].growth);
-        let (inputs, view) = (&problem.merit.inputs, problem.merit.inputs[term].penalty);
-        // The parts of one norm share a penalty, which the first of them sets.
-        if factor > 1.0 && inputs[..term].iter().all(|other| other.penalty != view) {
-            problem.device.scale(view, factor);
-        }
-        self.penalties[term].growth *= factor.max(1.0);
-        factor > 1.0
-    }
-
-    /// Multiplies the penalties of all constraints, and says whether any could still grow.
-    pub fn increase_constraint_penalties(
-        &mut self,
-        problem: &mut Problem<'_, '_>,
-        factor: f64,
-    ) -> bool {
-        let terms = problem.merit.formulation.terms.iter().enumerate();
-        terms
-            .filter(|(_, term)| term.constraint.is_some())
-            .fold(false, |any, (term, _)| {
-                self.increase_penalty(problem, term, factor) | any
-            })
+        self.minimizer.forget();
+        rescale(problem)?;
+        (!can_go_on).then(|| self.give_up(problem)).transpose()
     }
 
     /// The best point is the lowest among the feasible ones, or else the least infeasible.
-    fn keep_if_best(&mut self, problem: &mut Problem<'_, '_>, measure: &Residuals) -> Result<()> {
-        let tolerance = problem.tolerance;
-        let rank = |measure: &Residuals| match measure.is_feasible(tolerance) {
-            true => (0.0, measure.objective - measure.allowance),
-            false => (measure.violation, 0.0),
+    fn keep_if_best(&mut self, problem: &mut Problem<'_, '_>, residuals: &Residuals) -> Result<()> {
+        let tolerance = problem.monitor.options.tolerance;
+        let rank = |residuals: &Residuals| match residuals.is_feasible(tolerance) {
+            true => (0.0, residuals.objective - residuals.allowance),
+            false => (residuals.violation, 0.0),
         };
         match &mut self.best {
             // Without terms every step descends, so the last point is the best.
-            _ if self.penalties.is_empty() => {}
-            Some((_, best)) if rank(measure) > (rank(best).0, best.objective) => {}
+            _ if problem.merit.inputs.is_empty() => {}
+            Some((_, best)) if rank(residuals) > (rank(best).0, best.objective) => {}
             Some((snapshot, best)) => {
                 snapshot.retake(problem);
-                best.clone_from(measure);
+                best.clone_from(residuals);
             }
-            None => self.best = Some((Snapshot::new(problem)?, measure.clone())),
+            None => self.best = Some((Snapshot::new(problem)?, residuals.clone())),
         }
         Ok(())
     }
 
     /// Ends at the best point.
-    pub fn give_up(&mut self, problem: &mut Problem<'_, '_>, status: Status) -> Result<Ending> {
+    fn give_up(&mut self, problem: &mut Problem<'_, '_>) -> Result<Stop> {
         if let Some((snapshot, _)) = &self.best {
             snapshot.restore(problem)?;
         }
-        Ok(Ending::new(status, problem.measure()?))
+        problem.compute(Quantity::Terms)?;
+        Ok(Stop::Ended(Some(problem.iterate()?)))
     }
 }
 
-/// Evaluates the point again after its inputs have changed.
-pub(super) fn refresh(problem: &mut Problem<'_, '_>) -> Result<()> {
-    problem.restore()?;
-    problem.update_preconditioner()
+impl Solver for Lagrangian {
+    fn run(&mut self, model: &mut Model<'_, '_>, reply: Reply) -> Result<Stop> {
+        let problem = &mut Problem::resume(model, self.problem);
+        let resumed = self
+            .waiting
+            .take()
+            .map(|waiting| self.resume(problem, waiting, reply));
+        let stop = match resumed.transpose()?.flatten() {
+            Some(stop) => stop,
+            None => self.iterate(problem)?,
+        };
+        self.saved.retake(problem);
+        self.problem = problem.suspend();
+        Ok(stop)
+    }
 }

@@ -6,10 +6,10 @@
 
 use geno_kernels::{Operand, View, Wanted};
 
-use super::line_search::{Rule, Step, search};
 use super::screening::Screen;
 use crate::device::operands;
 use crate::error::Result;
+use crate::linalg::{Rule, Step, search};
 use crate::model::Problem;
 
 /// The number of curvature pairs.
@@ -75,7 +75,7 @@ impl LbfgsB {
         if step.is_some() || problem.partial.is_none() {
             return Ok(step);
         }
-        problem.restore()?;
+        problem.complete()?;
         self.iterate(problem)
     }
 

@@ -1,18 +1,20 @@
 //! Minimising the merit function over the box, and choosing the method for that.
 
 mod coordinate;
+mod correction;
 mod lbfgsb;
-pub(super) mod line_search;
 mod newton;
 mod policy;
 mod screening;
 
 use geno_ir::Degree;
 
+use super::scaling::{calibrate, rescale};
 use crate::Method;
 use crate::error::Result;
 use crate::model::Problem;
 use coordinate::CoordinateDescent;
+pub(super) use correction::follow;
 use lbfgsb::LbfgsB;
 use newton::Newton;
 pub(crate) use policy::{Choice, Event, Policy, Subproblem};
@@ -39,7 +41,7 @@ pub(crate) struct Minimizer {
     lbfgsb: Option<LbfgsB>,
     newton: Option<Newton>,
     coordinates: CoordinateDescent,
-    pub policy: Policy,
+    policy: Policy,
     /// Whether the preconditioner is the same at every point.
     has_fixed_preconditioner: bool,
     pub divergence_limit: f64,
@@ -50,8 +52,6 @@ pub(crate) struct Minimizer {
     iterations: usize,
     /// The iteration count at which the method is next reviewed.
     next_review: usize,
-    /// See [`crate::cost`].
-    pub work: f64,
 }
 
 impl Minimizer {
@@ -75,7 +75,6 @@ impl Minimizer {
             outer_error: f64::from(has_terms),
             iterations: 0,
             next_review: 8,
-            work: 0.0,
         };
         if method == Method::CoordinateDescent
             && let Some(reason) = coordinate::misfit(problem)
@@ -93,7 +92,7 @@ impl Minimizer {
         self.lbfgsb.iter_mut().for_each(LbfgsB::forget);
     }
 
-    pub fn newton(&mut self, problem: &mut Problem<'_, '_>) -> Result<&mut Newton> {
+    fn newton(&mut self, problem: &mut Problem<'_, '_>) -> Result<&mut Newton> {
         let newton = self
             .newton
             .take()
@@ -192,7 +191,7 @@ impl Minimizer {
 
     /// Moves the point, and says whether that was possible.
     fn step(&mut self, problem: &mut Problem<'_, '_>, target: f64) -> Result<bool> {
-        let (evaluations, iterations) = (problem.monitor.evaluations, problem.monitor.iterations);
+        let iterations = problem.monitor.iterations;
         problem.monitor.begin(self.method);
         let step = match self.method {
             Method::CoordinateDescent => {
@@ -202,23 +201,10 @@ impl Minimizer {
                     usize::MAX
                 };
                 let has_moved = self.coordinates.descend(problem, 0.5 * target, most)?;
-                let epochs = problem.monitor.iterations - iterations;
-                (self.iterations, self.work) = (
-                    self.iterations + epochs,
-                    self.work + epochs as f64 * problem.iteration_cost(),
-                );
+                self.iterations += problem.monitor.iterations - iterations;
                 return Ok(has_moved);
             }
-            Method::Newton => {
-                let newton = self.newton(problem)?;
-                let step = newton.step(problem)?;
-                self.work += if newton.step.system.is_direct() {
-                    newton.step.system.spent
-                } else {
-                    0.0
-                };
-                step
-            }
+            Method::Newton => self.newton(problem)?.step(problem)?,
             _ => {
                 let lbfgsb = self
                     .lbfgsb
@@ -227,7 +213,7 @@ impl Minimizer {
                 self.lbfgsb.insert(lbfgsb).step(problem)?
             }
         };
-        self.work += (problem.monitor.evaluations - evaluations) as f64 * problem.iteration_cost();
+
         let Some(step) = step else { return Ok(false) };
         self.iterations += 1;
         let point = problem.point;
@@ -236,7 +222,7 @@ impl Minimizer {
             && step.length < 0.03
             && point.free_count > 4 * point.interior_count
         {
-            problem.restore()?;
+            problem.move_to(point.x)?;
             self.reconsider(problem, Event::ShortFirstStep)?;
             return Ok(true);
         }
@@ -244,12 +230,12 @@ impl Minimizer {
         if problem.scales.is_guess && problem.merit.inputs.is_empty() {
             // The search has found the scale that the start could not tell.
             self.forget();
-            problem.calibrate()?;
+            calibrate(problem)?;
         }
         // After a leap down a wall, the scales and the curvature that were learnt no longer hold.
         if step.length > 3.0 && problem.point.value.abs() < 0.1 * point.value.abs() {
             self.forget();
-            problem.rescale()?;
+            rescale(problem)?;
         }
         Ok(true)
     }

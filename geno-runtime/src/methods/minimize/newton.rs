@@ -4,10 +4,10 @@
 
 use geno_ir::{Degree, Term};
 
-use super::line_search::{Rule, Step, search};
 use crate::device::operands;
 use crate::error::Result;
 use crate::linalg::{Effort, LEAST_DAMPING, NewtonStep};
+use crate::linalg::{Rule, Step, search};
 use crate::model::Problem;
 
 pub(crate) struct Newton {
@@ -155,16 +155,6 @@ impl Newton {
             }
         }
         Ok(None)
-    }
-
-    /// The undamped step, as an estimate of the way to the optimum.
-    pub fn estimate(
-        &mut self,
-        problem: &mut Problem<'_, '_>,
-        effort: Effort,
-    ) -> Result<crate::linalg::Prediction> {
-        self.uses_gauss_newton = false;
-        self.step.solve_undamped(problem, effort)
     }
 }
 

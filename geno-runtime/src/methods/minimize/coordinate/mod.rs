@@ -4,9 +4,9 @@ mod epoch;
 
 use geno_ir::Degree;
 
-use super::line_search::{Rule, search};
 use crate::device::operands;
 use crate::error::{Error, Result};
+use crate::linalg::{Rule, search};
 use crate::model::Problem;
 use crate::model::hessian::Copies;
 use epoch::{Coordinate, Descent};
@@ -15,6 +15,7 @@ use epoch::{Coordinate, Descent};
 const MOST_ROWS: usize = 100;
 /// The most epochs between two evaluations of the merit function itself.
 const MOST_EPOCHS: usize = 200;
+const MOST_HALVINGS: usize = 40;
 /// An epoch of fewer entries than this for each thread is faster on fewer threads.
 const GRAIN: usize = 1 << 18;
 
@@ -133,18 +134,22 @@ impl CoordinateDescent {
         // Where a constraint has come into force the model was too hopeful, and the step is halved.
         let (trial, point) = (problem.merit.x, problem.point);
         problem.device.backend.write(trial, &values);
-        for _ in 0..40 {
-            let value = problem.evaluate()?;
-            if value <= point.value + problem.noise() {
-                return accept(problem, value, (!is_done).then_some(&earlier)).map(|()| true);
+        let value = problem.explore(|problem| {
+            for _ in 0..MOST_HALVINGS {
+                let value = problem.evaluate()?;
+                if value <= point.value + problem.noise() {
+                    return Ok(Some(value));
+                }
+                problem
+                    .device
+                    .map(operands![trial, point.x], [trial], |k, [trial, x]| {
+                        k.store(0.5 * (trial + x))
+                    });
             }
-            problem
-                .device
-                .map(operands![trial, point.x], [trial], |k, [trial, x]| {
-                    k.store(0.5 * (trial + x))
-                });
-        }
-        problem.restore().map(|()| false)
+            Ok(None)
+        })?;
+        let Some(value) = value else { return Ok(false) };
+        accept(problem, value, (!is_done).then_some(&earlier)).map(|()| true)
     }
 }
 

@@ -18,7 +18,6 @@ impl Snapshot {
             .inputs
             .iter()
             .flat_map(|inputs| [inputs.multiplier, inputs.penalty]);
-        let views = views.chain([problem.merit.objective_weight]);
         let inputs = views
             .map(|view| Ok((view, problem.device.matrix(view.rows(), view.cols())?)))
             .collect::<Result<_>>()?;
@@ -37,15 +36,10 @@ impl Snapshot {
             .for_each(|&(view, copy)| problem.device.copy(view, copy));
     }
 
-    /// Puts back the inputs, and leaves the point where it is. It must then be evaluated again.
-    pub fn restore_inputs(&self, problem: &mut Problem<'_, '_>) {
+    pub fn restore(&self, problem: &mut Problem<'_, '_>) -> Result<()> {
         self.inputs
             .iter()
             .for_each(|&(view, copy)| problem.device.copy(copy, view));
-    }
-
-    pub fn restore(&self, problem: &mut Problem<'_, '_>) -> Result<()> {
-        self.restore_inputs(problem);
         problem.move_to(self.x)
     }
 }

@@ -36,6 +36,8 @@ pub(crate) enum Rule {
 pub(crate) struct Step {
     pub length: f64,
     pub value: f64,
+    /// The change of the value, taken from the slopes where the values differ only by rounding.
+    pub change: f64,
 }
 
 /// What an evaluation says about a step.
@@ -47,20 +49,19 @@ struct Trial {
     ending: f64,
     /// The part of `ending` from entries that no bound has stopped.
     ongoing: f64,
-    change: f64,
 }
 
 impl Trial {
     fn is_acceptable(&self) -> bool {
-        self.change.is_finite() && self.change <= SUFFICIENT * self.predicted
+        self.step.change.is_finite() && self.step.change <= SUFFICIENT * self.predicted
     }
 
     /// The minimum of a parabola, as a share of this step, kept in range unless the values and
     /// the slopes agree on it.
     fn shrink(&self) -> f64 {
-        let by_values = -self.predicted / (2.0 * (self.change - self.predicted));
+        let by_values = -self.predicted / (2.0 * (self.step.change - self.predicted));
         let by_slopes = self.predicted / (self.predicted - self.ending);
-        if !self.change.is_finite() {
+        if !self.step.change.is_finite() {
             0.1
         } else if (by_values / by_slopes - 1.0).abs() < 0.1 {
             by_values.clamp(1e-8, 0.7)
@@ -77,6 +78,10 @@ pub(crate) fn search(
     direction: View,
     rule: Rule,
 ) -> Result<Option<Step>> {
+    problem.explore(|problem| backtrack(problem, direction, rule))
+}
+
+fn backtrack(problem: &mut Problem<'_, '_>, direction: View, rule: Rule) -> Result<Option<Step>> {
     let (mut length, mut evaluations, mut beyond) = (1.0, 0, None);
     for _ in 0..MOST_TRIALS {
         let trial = match attempt(problem, direction, length)? {
@@ -108,9 +113,6 @@ pub(crate) fn search(
         }
         (length, beyond) = (length * trial.shrink(), Some(trial));
     }
-    if evaluations > 0 {
-        problem.restore()?;
-    }
     Ok(None)
 }
 
@@ -125,7 +127,7 @@ fn refine(
     let end = |trial: &Trial| {
         (
             trial.step.length,
-            trial.change,
+            trial.step.change,
             trial.ongoing / trial.step.length,
         )
     };
@@ -156,13 +158,13 @@ fn refine(
             last = 0.0;
             break;
         };
-        *(if trial.ongoing < 0.0 && trial.change <= low.1 {
+        *(if trial.ongoing < 0.0 && trial.step.change <= low.1 {
             &mut low
         } else {
             &mut high
         }) = end(&trial);
         last = trial.step.length;
-        if trial.is_acceptable() && trial.change <= best.change + problem.noise() {
+        if trial.is_acceptable() && trial.step.change <= best.step.change + problem.noise() {
             best = trial;
         }
     }
@@ -181,7 +183,7 @@ fn extend(
     for _ in 0..MOST_EXTENSIONS {
         let remaining = best.ongoing / best.predicted;
         // A parabola would have fallen further: this is a wall like exp, whose foot is far away.
-        let flattens = remaining > 0.0 && best.change > 0.45 * (best.predicted + best.ending);
+        let flattens = remaining > 0.0 && best.step.change > 0.45 * (best.predicted + best.ending);
         if (remaining <= steep && !flattens) || problem.monitor.is_out_of_time() {
             break;
         }
@@ -191,7 +193,9 @@ fn extend(
             10.0
         };
         match attempt(problem, direction, factor * best.step.length)? {
-            Ok(trial) if trial.is_acceptable() && trial.change < best.change => best = trial,
+            Ok(trial) if trial.is_acceptable() && trial.step.change < best.step.change => {
+                best = trial
+            }
             _ => {
                 // Back to the best, which was fit to evaluate before.
                 attempt(problem, direction, best.step.length).map(drop)?;
@@ -264,10 +268,13 @@ fn attempt(
         change = 0.5 * (predicted + ending);
     }
     Ok(Ok(Trial {
-        step: Step { length, value },
+        step: Step {
+            length,
+            value,
+            change,
+        },
         predicted,
         ending,
         ongoing,
-        change,
     }))
 }

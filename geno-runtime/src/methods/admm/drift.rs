@@ -1,7 +1,7 @@
-//! Certificates of infeasibility from the differences of ADMM's iterates (Banjac et al., 2019).
+//! Signs of infeasibility and unboundedness in the differences of ADMM's iterates (Banjac et al., 2019).
 //!
 //! They hold only up to a tolerance, so they are a reason to look, and the verdict is left to the
-//! test that all methods share.
+//! certifier.
 
 use geno_kernels::View;
 
@@ -13,7 +13,7 @@ use crate::model::Problem;
 
 const TOLERANCE: f64 = 1e-4;
 
-pub(super) struct Certificates {
+pub(super) struct Drift {
     /// The unknowns and the multipliers at the last check.
     x: View,
     multipliers: Vec<View>,
@@ -25,7 +25,7 @@ pub(super) struct Certificates {
     offsets: Vec<View>,
 }
 
-impl Certificates {
+impl Drift {
     pub fn new(p: &mut Problem<'_, '_>, x: View, splits: &[Split]) -> Result<Self> {
         let device = &mut *p.device;
         let [last, origin, slope] = device.vectors(x.len())?;
@@ -35,7 +35,7 @@ impl Certificates {
                 .map(|split| device.matrix(split.y.rows(), split.y.cols()))
                 .collect::<Result<Vec<_>>>()
         };
-        let certificates = Self {
+        let drift = Self {
             x: last,
             multipliers: like()?,
             origin,
@@ -43,17 +43,17 @@ impl Certificates {
             slope,
             offsets: like()?,
         };
-        Lifted::differentiate(p, origin, certificates.zeros.iter().copied())?;
+        Lifted::differentiate(p, origin, drift.zeros.iter().copied())?;
         p.device.copy(p.merit.gradient, slope);
         p.merit
             .arguments
             .iter()
-            .zip(&certificates.offsets)
+            .zip(&drift.offsets)
             .for_each(|(&value, &offset)| p.device.copy(value, offset));
-        Ok(certificates)
+        Ok(drift)
     }
 
-    /// Whether the change since the last check certifies that there is no optimum.
+    /// Whether the change since the last check suggests that there is no optimum.
     pub fn check(
         &mut self,
         p: &mut Problem<'_, '_>,

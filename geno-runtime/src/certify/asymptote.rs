@@ -1,0 +1,113 @@
+//! The test for `Unattained`: a ray of feasible points along which the objective never rises, and
+//! nears a limit without reaching it.
+
+use super::allowance::ROUNDING;
+use super::line::{Line, Sample, along};
+use super::{Certificate, Evidence};
+use crate::error::Result;
+use crate::model::{Iterate, Model};
+
+/// The ray is followed to this multiple of the entries that run off. A penalty on them would by
+/// then have grown by as much, so one that is far below the tolerance still shows.
+pub(crate) const REACH: f64 = 1e3;
+/// The objective is compared at the end of the ray and at so many halvings of it.
+const HALVINGS: i32 = 12;
+/// The relative rise that the error of the direction may cause.
+const LEVEL: f64 = 1e-11;
+/// The heights above the limit at which the approach is measured, in units of the limit's own error.
+const HEIGHTS: [f64; 3] = [1e5, 1e3, 1e1];
+/// The way from the second height to the third must be at least this share of that from the first
+/// to the second. It is 1 for an exponential and more for a reciprocal, but 0.1 for a square that
+/// reaches its least, and 0.3 for a fourth power.
+const SLOWEST_ARRIVAL: f64 = 0.7;
+
+pub(crate) fn unattained(
+    model: &mut Model<'_, '_>,
+    origin: &Iterate,
+    direction: &[f64],
+) -> Result<Option<Certificate>> {
+    along(model, origin, direction, |line| {
+        Ok(has_asymptote(line)?.then(|| Evidence::Unattained(line.direction.clone())))
+    })
+}
+
+fn has_asymptote(line: &mut Line<'_, '_, '_>) -> Result<bool> {
+    let pairs = || line.origin.iter().zip(&line.direction);
+    let size =
+        pairs().map(|(x, d)| (x * d).abs()).sum::<f64>() / pairs().map(|(_, d)| d * d).sum::<f64>();
+    let farthest = REACH * if size > 0.0 { size } else { line.length };
+    let end = line.sample(farthest)?;
+    let (mut farther, mut error) = (end, f64::MIN_POSITIVE.sqrt());
+    for halving in 1..=HALVINGS + 1 {
+        if !line.is_feasible()? {
+            return Ok(false);
+        }
+        let distance = if halving > HALVINGS {
+            0.0
+        } else {
+            farthest / 2f64.powi(halving)
+        };
+        let sample = line.sample(distance)?;
+        if crate::off("trace") {
+            eprintln!(
+                "  asym {distance:e} {:e} noise {:e}",
+                sample.objective,
+                noise(sample)
+            );
+        }
+        let rise = farther.objective - sample.objective;
+        if !(rise.is_finite() && rise <= noise(farther)) {
+            return Ok(false);
+        } else if halving == 1 {
+            error = error.max(-rise).max(noise(end));
+        }
+        farther = sample;
+    }
+    let mut distances = [0.0; 3];
+    for (distance, height) in distances.iter_mut().zip(HEIGHTS) {
+        match distance_at(line, farthest, end.objective, height * error)? {
+            Some(found) => *distance = found,
+            None => return Ok(false),
+        }
+    }
+    if crate::off("trace") {
+        eprintln!("  asym {distances:?}");
+    }
+    let [first, second, third] = distances;
+    Ok(second > first && third - second >= SLOWEST_ARRIVAL * (second - first))
+}
+
+/// What rounding and the error of the direction can do to a value.
+fn noise(sample: Sample) -> f64 {
+    let terms = if sample.terms.is_finite() {
+        sample.terms
+    } else {
+        0.0
+    };
+    LEVEL * sample.objective.abs() + ROUNDING * terms
+}
+
+/// Where the objective is about `height` above its limit, by bisection. That may be behind the
+/// origin, which can be so far out that rounding hides what is left of the fall.
+fn distance_at(
+    line: &mut Line<'_, '_, '_>,
+    farthest: f64,
+    limit: f64,
+    height: f64,
+) -> Result<Option<f64>> {
+    let (mut near, mut far) = (-farthest, farthest);
+    for _ in 0..f64::MANTISSA_DIGITS {
+        let middle = 0.5 * (near + far);
+        let ratio = (line.sample(middle)?.objective - limit) / height;
+        if (0.9..1.1).contains(&ratio) {
+            return Ok(Some(middle));
+        }
+        // Behind the origin, a value that is not finite or below the limit lies beyond a pole.
+        *(if ratio < 1.0 && (ratio > -1.0 || middle > 0.0) {
+            &mut far
+        } else {
+            &mut near
+        }) = middle;
+    }
+    Ok(None)
+}

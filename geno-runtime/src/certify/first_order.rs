@@ -1,0 +1,225 @@
+//! The most that the Lagrangian can fall near a point, from its gradient.
+//!
+//! A convex function lies above its tangent, so this bound is true. It covers a box, in which every
+//! entry moves by up to its own size, and then a move of any one entry by a longer way.
+
+use geno_kernels::{Builder, Operand, Value, View};
+
+use crate::device::operands;
+use crate::error::Result;
+use crate::model::{Problem, Quantity, TINY};
+
+/// The longer way is at most this multiple of the largest entry. An entry whose terms are only
+/// rounding errors would otherwise get one without end.
+const LONGEST: f64 = 1e3;
+/// The share of an entry's curvature that must be left at the end of its way.
+const CONFIRMED: f64 = 0.5;
+/// The shortest relative way on which that is tested, so that rounding does not swallow it.
+const SHORTEST: f64 = 1e-10;
+/// Stands in for an objective of zero, which leaves the gradient to be compared with its terms.
+const LEAST_OBJECTIVE: f64 = 1e-100;
+
+/// Where the bound holds.
+#[derive(Clone, Copy)]
+pub(super) struct Region {
+    /// The point under test. The box holds it and its own box, wherever the gradient is taken.
+    centre: View,
+    /// The size of the terms of each entry of the gradient.
+    terms: View,
+    /// The longer way is that over which an entry's terms would change the objective by this much.
+    objective: f64,
+    longest: f64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Bound {
+    /// The most that the Lagrangian can fall.
+    pub fall: f64,
+    /// The largest relative entry of the projected gradient.
+    pub stationarity: f64,
+}
+
+impl Region {
+    /// A fall of the tolerance times `objective` then stands for a gradient that is the tolerance
+    /// times its terms.
+    pub fn new(
+        problem: &mut Problem<'_, '_>,
+        centre: View,
+        terms: View,
+        objective: f64,
+    ) -> Result<Self> {
+        let [largest, steepest] =
+            problem
+                .device
+                .reduce(operands![centre, terms], [], |k, [x, terms]| {
+                    k.max(x.abs());
+                    k.max(terms);
+                })?;
+        let objective = objective.max(LEAST_OBJECTIVE);
+        let longest = (LONGEST * largest.max(objective / steepest.max(TINY))).min(1e150);
+        Ok(Self {
+            centre,
+            terms,
+            objective,
+            longest,
+        })
+    }
+
+    /// The bound at the last evaluation. A positive `curvature` ends an entry's way at its slope
+    /// over that, so it must be known to hold for the entry whatever the others do.
+    pub fn bound(&self, problem: &mut Problem<'_, '_>, curvature: Operand) -> Result<Bound> {
+        let inputs = self.inputs(problem, curvature);
+        let [in_box, longer, stationarity] = match problem.merit.kink {
+            Some(_) => problem
+                .device
+                .reduce(inputs, [], |k, inputs| Entry::new(inputs, true).declare(k)),
+            None => problem
+                .device
+                .reduce(inputs, [], |k, inputs| Entry::new(inputs, false).declare(k)),
+        }?;
+        // With no entries, a maximum is -∞.
+        let or_zero = |largest: f64| if largest < 0.0 { 0.0 } else { largest };
+        Ok(Bound {
+            fall: in_box + or_zero(longer),
+            stationarity: or_zero(stationarity),
+        })
+    }
+
+    /// The same, for a share of the scales' curvature. Each entry keeps its own only if an evaluation
+    /// at the end of its way confirms it.
+    pub fn confirmed_bound(&self, problem: &mut Problem<'_, '_>, curvature: View) -> Result<Bound> {
+        let ([here, confirmed], x) = (problem.device.vectors(problem.len())?, problem.merit.x);
+        problem.device.map(
+            self.inputs(problem, curvature.into()),
+            [here, x],
+            |k, inputs| {
+                k.store(inputs[0]);
+                k.store(Entry::new(inputs, true).end_of_curvature());
+            },
+        );
+        if problem.evaluate()?.is_finite() {
+            problem.compute(Quantity::Curvature)?;
+            problem.device.map(
+                operands![curvature, problem.scales.curvature, problem.merit.curvature],
+                [confirmed],
+                |k, [curvature, before, after]| {
+                    k.store(after.ge(CONFIRMED * before).select(curvature, 0.0));
+                },
+            );
+        }
+        problem.device.copy(here, x);
+        problem.evaluate()?;
+        self.bound(problem, confirmed.into())
+    }
+
+    fn inputs(&self, problem: &Problem<'_, '_>, curvature: Operand) -> [Operand; 12] {
+        operands![
+            problem.merit.x,
+            problem.merit.gradient,
+            problem.kink(),
+            problem.lower,
+            problem.upper,
+            problem.singular,
+            self.centre,
+            self.terms,
+            self.objective,
+            self.longest,
+            curvature,
+            problem.scales.curvature
+        ]
+    }
+}
+
+/// One entry of the Lagrangian's linear model `smooth * Δ + kink * (|x + Δ| - |x|)`.
+struct Entry<'k> {
+    x: Value<'k>,
+    smooth: Value<'k>,
+    kink: Option<Value<'k>>,
+    /// The model's slope, or at a kink its steepest descent.
+    slope: Value<'k>,
+    /// The steps that the bounds and the domain allow.
+    room: [Value<'k>; 2],
+    /// How far the entry moves in the box, on the longer way, and before curvature ends its way.
+    widths: [Value<'k>; 3],
+    terms: Value<'k>,
+    objective: Value<'k>,
+    curvature_size: Value<'k>,
+}
+
+impl<'k> Entry<'k> {
+    fn new(inputs: [Value<'k>; 12], has_kink: bool) -> Self {
+        let [
+            x,
+            smooth,
+            kink,
+            lower,
+            upper,
+            singular,
+            centre,
+            terms,
+            objective,
+            longest,
+            curvature,
+            curvature_size,
+        ] = inputs;
+        let kink = has_kink.then(|| kink.min(1e150));
+        let slope = kink.map_or(smooth, |kink| {
+            let at_zero = smooth - smooth.clamp(-kink.max(0.0), kink.max(0.0))
+                + kink.min(0.0) * smooth.lt(0.0).select(1.0, -1.0);
+            x.select(smooth + x.lt(0.0).select(-kink, kink), at_zero)
+        });
+        // Under a logarithm or a root, the domain ends at zero.
+        let is_positive = x.ge(0.0) * upper.gt(0.0);
+        let lower = (singular * is_positive).select(lower.max(0.0), lower);
+        let upper = (singular * (1.0 - is_positive)).select(upper.min(0.0), upper);
+        Self {
+            x,
+            smooth,
+            kink,
+            slope,
+            room: [(lower - x).min(0.0), (upper - x).max(0.0)],
+            widths: [
+                centre.abs() + (x - centre).abs(),
+                (objective / terms).min(longest),
+                curvature.select(slope.abs() / curvature, f64::INFINITY),
+            ],
+            terms,
+            objective,
+            curvature_size,
+        }
+    }
+
+    /// The most that the model falls within this distance.
+    fn fall(&self, width: Value<'k>) -> Value<'k> {
+        let width = width.min(self.widths[2]);
+        let (down, up) = (self.room[0].max(-width), self.room[1].min(width));
+        let Some(kink) = self.kink else {
+            return -(self.smooth * down).min(self.smooth * up);
+        };
+        let change =
+            |step: Value<'k>| self.smooth * step + kink * ((self.x + step).abs() - self.x.abs());
+        -change(down)
+            .min(change(up))
+            .min(change((-self.x).clamp(down, up)))
+            .min(0.0)
+    }
+
+    fn declare(self, k: &Builder) {
+        let [in_box, longer] = [0, 1].map(|way| self.fall(self.widths[way]));
+        // Terms that cancel can hide a gradient as large as their rounding error.
+        k.sum(in_box + 0.5 * f64::EPSILON * self.terms * self.x.abs());
+        k.max(longer);
+        let size = self.terms + self.curvature_size * self.x.abs() + TINY;
+        k.max((self.slope.abs() / size).min(longer / self.objective));
+    }
+
+    /// Where curvature ends the entry's way, if it does so before the other widths.
+    fn end_of_curvature(&self) -> Value<'k> {
+        let [in_box, longer, way] = self.widths;
+        let length = way
+            .lt(in_box.max(longer))
+            .select(way.max(SHORTEST * self.x.abs()), 0.0);
+        let step = self.slope.gt(0.0).select(-length, length);
+        self.x + step.clamp(0.5 * self.room[0], 0.5 * self.room[1])
+    }
+}

@@ -1,0 +1,227 @@
+//! The test for `Optimal`.
+
+use geno_ir::Degree;
+
+use super::feasibility::{self, Violation};
+use super::first_order::Region;
+use super::lower_bound::{Claim, Estimate};
+use super::multipliers::Multipliers;
+use super::sizes::{self, Totals};
+use super::witness::Witness;
+use super::{Assessment, Certificate, Evidence, allowance};
+use crate::error::Result;
+use crate::model::{Form, Iterate, Limits, Model, Problem};
+
+/// A convex model needs no Newton step if its bound would hold in a region this many times as wide.
+const DECISIVE: f64 = 1e4;
+
+/// What the test knows of the model besides its problem.
+struct Test<'m> {
+    model: &'static geno_ir::Model,
+    limits: &'m Limits,
+    is_nonnegative: bool,
+    is_quadratic: bool,
+    can_level_off: bool,
+    /// Whether to give a verdict, or only to measure.
+    is_thorough: bool,
+}
+
+/// Tests whether an iterate is optimal.
+pub(crate) fn optimality(model: &mut Model<'_, '_>, iterate: &Iterate) -> Result<Certificate> {
+    run(model, iterate, true)
+}
+
+/// Measures an iterate from its first derivatives alone.
+pub(crate) fn assess(model: &mut Model<'_, '_>, iterate: &Iterate) -> Result<Assessment> {
+    Ok(run(model, iterate, false)?.assessment)
+}
+
+fn run(model: &mut Model<'_, '_>, iterate: &Iterate, is_thorough: bool) -> Result<Certificate> {
+    let program = model.program;
+    let test = Test {
+        model: &program.model,
+        limits: model.limits,
+        is_nonnegative: model.convexity.is_nonnegative,
+        is_quadratic: program.quadratic.is_some(),
+        can_level_off: program.model.graph.can_level_off(program.primal.objective),
+        is_thorough,
+    };
+    model.scoped(|model| test.run(&mut model.problem(Form::Primal)?, iterate))
+}
+
+impl Test<'_> {
+    fn run(&self, problem: &mut Problem<'_, '_>, iterate: &Iterate) -> Result<Certificate> {
+        let tolerance = problem.tolerance;
+        let value = sizes::load(problem, iterate)?;
+        let totals = Totals::of(problem)?;
+        // A multiplier on the side of no limit makes the merit function huge, but not its gradient.
+        let is_finite =
+            !value.is_nan() && (totals.objective + totals.violation + totals.gap).is_finite();
+        if !is_finite || !self.is_in_domain(problem)? {
+            let duals = self.limits.duals(&vec![0.0; problem.len()], &[]);
+            return Ok(Certificate::new(
+                None,
+                Assessment {
+                    duals,
+                    ..Assessment::unknown(totals.violation)
+                },
+            ));
+        }
+        let relative = allowance::relative(&totals, tolerance);
+        if let Some(estimate) = self.decisive_estimate(problem, &totals, relative)? {
+            return Ok(self.conclude(&totals, true, estimate, relative));
+        }
+
+        sizes::derive_scales(problem, value, totals.objective)?;
+        let is_feasible = totals.violation == 0.0 || feasibility::is_feasible(problem)?;
+        let allowance = allowance::allowance(problem, &totals)?;
+        let region = Region::new(
+            problem,
+            problem.point.x,
+            problem.scales.gradient,
+            allowance / tolerance,
+        )?;
+        let bound = region.bound(problem, 0.0.into())?;
+        let multipliers = Multipliers::of(problem, self.bound_threshold())?;
+        let at_point = Estimate {
+            error: totals.gap + bound.fall,
+            stationarity: bound.stationarity,
+            multipliers,
+        };
+        if !(self.is_thorough && is_feasible) {
+            return Ok(self.conclude(&totals, is_feasible, at_point, allowance));
+        }
+
+        let witness = Witness::new(problem)?;
+        if !problem.merit.inputs.is_empty() {
+            let strength = witness.strength(problem);
+            problem.update(|problem| {
+                problem.set_constraint_penalties(strength)?;
+                problem.set_kink_penalties(strength, problem.scales.typical, 1.0)
+            })?;
+            problem.update_preconditioner()?;
+        }
+        let claim = Claim {
+            value: totals.objective,
+            allowance,
+            region,
+            is_merit: false,
+            is_quadratic: self.is_quadratic,
+            can_level_off: self.can_level_off,
+            bound_threshold: self.bound_threshold(),
+        };
+        let mut finding = claim.test(problem, witness, at_point)?;
+        if let Some(error) = self
+            .error_by_sign(problem, &totals)
+            .filter(|&error| error <= allowance)
+            && (finding.estimate.error > allowance || finding.estimate.error.is_nan())
+        {
+            let Multipliers { terms, bounds } = &mut finding.estimate.multipliers;
+            terms
+                .iter_mut()
+                .chain([bounds])
+                .for_each(|values| values.fill(0.0));
+            (finding.estimate.error, finding.estimate.stationarity) = (error, 0.0);
+        }
+        // A search that the clock has cut short may have missed what it looked for.
+        if problem.monitor.is_out_of_time() {
+            finding.estimate.error = f64::INFINITY;
+        }
+        Ok(Certificate {
+            correction: finding.correction,
+            flat_direction: finding.flat_direction,
+            ..self.conclude(&totals, true, finding.estimate, allowance)
+        })
+    }
+
+    /// Whether the last evaluation is within the bounds, with its `psd` variables definite.
+    fn is_in_domain(&self, problem: &mut Problem<'_, '_>) -> Result<bool> {
+        // A log-determinant is concave only among definite matrices.
+        let is_indefinite = problem.evaluator.is_indefinite();
+        problem.is_convex &= !is_indefinite;
+        Ok(feasibility::is_within_bounds(problem)?
+            && !(is_indefinite && problem.indefinite_variable(self.model)?.is_some()))
+    }
+
+    /// The strictest form of the test, which takes a fraction of the work and memory: no floors, no
+    /// curvature, and a far wider region.
+    fn decisive_estimate(
+        &self,
+        problem: &mut Problem<'_, '_>,
+        totals: &Totals,
+        allowance: f64,
+    ) -> Result<Option<Estimate>> {
+        let (x, tolerance) = (problem.merit.x, problem.tolerance);
+        if !problem.is_convex || self.can_level_off || totals.gap > allowance {
+            return Ok(None);
+        }
+        let region = Region::new(
+            problem,
+            x,
+            problem.merit.gradient_size,
+            allowance / tolerance,
+        )?;
+        let bound = region.bound(problem, 0.0.into())?;
+        let holds = totals.gap + DECISIVE * bound.fall <= allowance
+            && (totals.violation == 0.0
+                || Violation::of(problem, x, 0.0)?.is_plainly_within(tolerance));
+        if !holds {
+            return Ok(None);
+        }
+        let multipliers = Multipliers::of(problem, self.bound_threshold())?;
+        Ok(Some(Estimate {
+            error: totals.gap + bound.fall,
+            stationarity: bound.stationarity,
+            multipliers,
+        }))
+    }
+
+    /// The error that multipliers of zero prove: none for a constant objective, and the objective
+    /// itself if it is never negative.
+    fn error_by_sign(&self, problem: &Problem<'_, '_>, totals: &Totals) -> Option<f64> {
+        if self.model.graph.degree(problem.merit.formulation.objective) == Degree::Constant {
+            return Some(0.0);
+        }
+        self.is_nonnegative
+            .then(|| (totals.objective + totals.constant).max(0.0))
+    }
+
+    /// Only a constraint with a label has a dual that can be read.
+    fn bound_threshold(&self) -> Option<f64> {
+        self.model
+            .constraints
+            .iter()
+            .any(|constraint| constraint.label.is_some())
+            .then_some(0.0)
+    }
+
+    fn conclude(
+        &self,
+        totals: &Totals,
+        is_feasible: bool,
+        estimate: Estimate,
+        allowance: f64,
+    ) -> Certificate {
+        let Estimate {
+            error,
+            stationarity,
+            multipliers: Multipliers { terms, bounds },
+        } = estimate;
+        let duals = self
+            .bound_threshold()
+            .map_or(Vec::new(), |_| self.limits.duals(&bounds, &terms));
+        let is_optimal =
+            self.is_thorough && is_feasible && error <= allowance && allowance.is_finite();
+        let assessment = Assessment {
+            objective: totals.objective,
+            violation: totals.violation,
+            is_feasible,
+            stationarity,
+            error,
+            allowance,
+            multipliers: terms,
+            duals,
+        };
+        Certificate::new(is_optimal.then_some(Evidence::Optimal), assessment)
+    }
+}

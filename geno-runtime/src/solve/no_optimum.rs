@@ -1,0 +1,187 @@
+//! The searches for the evidence that a model has no optimum.
+
+use super::{Answer, Response};
+use crate::Method;
+use crate::certify::{self, REACH};
+use crate::error::Result;
+use crate::methods::{FeasibilitySearch, Lagrangian, Reply, Solver, Start, Stop};
+use crate::model::{Iterate, Model, worst};
+use crate::strategy::{self, STRAIGHTENING};
+
+/// The tolerance to which a point far out along a ray is corrected.
+const STRAIGHT: f64 = 1e-13;
+/// An entry of a direction below this share of the largest may be only its error.
+const NEGLIGIBLE: f64 = 1e-6;
+
+/// Minimises the violation alone: to the verdict `Infeasible`, a feasible point, or neither.
+pub(super) fn seek_feasibility(
+    model: &mut Model<'_, '_>,
+    start: &Start,
+    minimizer: Method,
+    from: &Iterate,
+) -> Result<Response> {
+    if model.program.feasibility.is_none() {
+        return Ok(Response::Reply(Reply::Feasible(from.clone())));
+    }
+    // The objective may have driven the point to where the constraints are hard to minimise.
+    for from in [Some(from), None] {
+        let response = model.scoped(|model| {
+            let Some(mut search) =
+                FeasibilitySearch::new(model, strategy::policy(minimizer), from, start)?
+            else {
+                return Ok(None);
+            };
+            let mut reply = Reply::Continue;
+            loop {
+                let iterate = match search.run(model, reply)? {
+                    Stop::Converged(iterate) => iterate,
+                    Stop::Ended(Some(point)) => {
+                        return Ok(Some(Response::Reply(Reply::Feasible(point))));
+                    }
+                    _ => return Ok(None),
+                };
+                let certificate = certify::infeasibility(model, &iterate)?;
+                if certificate.verdict.is_some() {
+                    return Ok(Some(Response::Verdict(Answer::new(iterate, certificate))));
+                }
+                reply = certificate
+                    .correction
+                    .map_or(Reply::Continue, Reply::Correct);
+            }
+        })?;
+        if let Some(response) = response {
+            return Ok(response);
+        }
+    }
+    Ok(Response::Reply(Reply::Continue))
+}
+
+/// Looks into iterates that have run off from one point to another.
+pub(super) fn explain_divergence(
+    model: &mut Model<'_, '_>,
+    start: &Start,
+    minimizer: Method,
+    [origin, far]: [Iterate; 2],
+    directions: &[Vec<f64>],
+) -> Result<Response> {
+    let near = match seek_feasibility(model, start, minimizer, &origin)? {
+        Response::Reply(Reply::Feasible(near)) => near,
+        Response::Reply(_) => origin,
+        verdict => return Ok(verdict),
+    };
+    for direction in directions {
+        for (origin, test) in [
+            (&near, certify::unbounded as Test),
+            (&far, certify::unbounded),
+            (&far, certify::unattained),
+        ] {
+            if let Some(certificate) = test(model, origin, direction)? {
+                return Ok(Response::Verdict(Answer::new(origin.clone(), certificate)));
+            }
+        }
+    }
+    Ok(Response::Reply(Reply::Continue))
+}
+
+type Test = fn(&mut Model<'_, '_>, &Iterate, &[f64]) -> Result<Option<certify::Certificate>>;
+
+/// Tries for the verdict `Unattained` at a point: along these directions, and along the point itself.
+/// If it `may_straighten`, a direction that fails is corrected and tried again.
+pub(super) fn seek_asymptote(
+    model: &mut Model<'_, '_>,
+    start: &Start,
+    answer: &Answer,
+    directions: &[Vec<f64>],
+    may_straighten: bool,
+) -> Result<Option<Answer>> {
+    let (program, assessment) = (model.program, &answer.assessment);
+    // Where every term has vanished, so have the derivatives that would show a direction.
+    let has_vanished = assessment.objective.abs() <= model.monitor.options.tolerance;
+    if !assessment.is_feasible
+        || (directions.is_empty() && !has_vanished)
+        || !program.model.graph.can_level_off(program.primal.objective)
+    {
+        return Ok(None);
+    }
+    let origin = answer.iterate();
+    let mut found = None;
+    for direction in directions.iter().chain([&origin.entries()]) {
+        found = found.map_or_else(
+            || test_asymptote(model, &origin, direction),
+            |found| Ok(Some(found)),
+        )?;
+    }
+    for direction in directions.iter().filter(|_| may_straighten) {
+        if found.is_none()
+            && let Some(direction) = straighten(model, start, &origin, direction)?
+        {
+            found = test_asymptote(model, &origin, &direction)?;
+        }
+    }
+    Ok(found.map(|certificate| Answer::new(origin, certificate)))
+}
+
+/// Tests a direction without its negligible entries, and then with them.
+fn test_asymptote(
+    model: &mut Model<'_, '_>,
+    origin: &Iterate,
+    direction: &[f64],
+) -> Result<Option<certify::Certificate>> {
+    let least = NEGLIGIBLE * worst(direction.iter().map(|entry| entry.abs()));
+    let sparse: Vec<f64> = direction
+        .iter()
+        .map(|&entry| if entry.abs() > least { entry } else { 0.0 })
+        .collect();
+    match certify::unattained(model, origin, &sparse)? {
+        None if sparse != direction => certify::unattained(model, origin, direction),
+        found => Ok(found),
+    }
+}
+
+/// Goes far out along a direction and minimises from there. That removes the direction's error, and
+/// leaves the part of it in which the objective is level, if there is one.
+fn straighten(
+    model: &mut Model<'_, '_>,
+    start: &Start,
+    origin: &Iterate,
+    direction: &[f64],
+) -> Result<Option<Vec<f64>>> {
+    let x = origin.entries();
+    let size: f64 = x.iter().zip(direction).map(|(x, d)| (x * d).abs()).sum();
+    let length = 2.0 * REACH * size / direction.iter().map(|d| d * d).sum::<f64>();
+    let far: Vec<f64> = x
+        .iter()
+        .zip(direction)
+        .map(|(x, d)| x + length * d)
+        .collect();
+    let far = Iterate {
+        multipliers: origin.multipliers.clone(),
+        ..Iterate::at(&model.primal().layout, &far)
+    }
+    .clipped(model.limits);
+    if !certify::assess(model, &far)?.objective.is_finite() {
+        return Ok(None);
+    }
+    let limit = model.monitor.set_budget(STRAIGHTENING);
+    let stop = model.scoped(|model| {
+        Lagrangian::new(
+            model,
+            strategy::policy(Method::Newton),
+            Some(&far),
+            start,
+            STRAIGHT,
+        )?
+        .run(model, Reply::Continue)
+    });
+    model.monitor.lift_budget(limit);
+    Ok(match stop? {
+        Stop::Converged(end) | Stop::Ended(Some(end)) => Some(
+            end.entries()
+                .iter()
+                .zip(&x)
+                .map(|(end, x)| end - x)
+                .collect(),
+        ),
+        _ => None,
+    })
+}

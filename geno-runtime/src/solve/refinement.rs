@@ -1,0 +1,150 @@
+//! What becomes of the points that one method proposes.
+//!
+//! `Optimal` bounds the objective's error, which in a flat valley leaves room for the variables. So
+//! while the certifier's Newton steps are long and still shrink, the method goes on. Steps that do
+//! not shrink wander among many optima, or follow an asymptote.
+
+use super::no_optimum::seek_asymptote;
+use super::{Answer, Response};
+use crate::certify;
+use crate::error::Result;
+use crate::methods::{Reply, Start};
+use crate::model::{Correction, Iterate, Model};
+
+/// A step shrinks if it is below this share of the shortest so far.
+const SHRINKING: f64 = 0.7;
+/// So many steps in a row that do not shrink end the refinement.
+const WANDERING: usize = 3;
+
+#[derive(Default)]
+pub(super) struct Refinement {
+    /// The last point that was optimal, with the directions in which it may not be attained.
+    optimal: Option<(Answer, Vec<Vec<f64>>)>,
+    shortest: Option<f64>,
+    wandering: usize,
+}
+
+impl Refinement {
+    /// Tests a point. If it `is_last`, the method cannot make the variables more accurate.
+    pub fn examine(
+        &mut self,
+        model: &mut Model<'_, '_>,
+        start: &Start,
+        iterate: Iterate,
+        is_last: bool,
+    ) -> Result<Response> {
+        let (answer, correction) = self.test(model, iterate)?;
+        let is_done = is_last || correction.is_none() || self.wandering >= WANDERING;
+        if answer.is_none() && is_done {
+            return Ok(self
+                .finish(model, start)?
+                .map_or(Response::Reply(Reply::Continue), Response::Verdict));
+        }
+        if let (Some(answer), Some(correction)) = (&answer, &correction)
+            && self.wandering >= WANDERING
+            && let Some(found) = seek_asymptote(
+                model,
+                start,
+                answer,
+                std::slice::from_ref(&correction.step),
+                false,
+            )?
+        {
+            return Ok(Response::Verdict(found));
+        }
+        Ok(Response::Reply(
+            correction.map_or(Reply::Continue, Reply::Correct),
+        ))
+    }
+
+    /// The answer of a method that has ended, at a point or with none.
+    pub fn conclude(
+        mut self,
+        model: &mut Model<'_, '_>,
+        start: &Start,
+        iterate: Option<Iterate>,
+    ) -> Result<Option<Answer>> {
+        let Some(iterate) = iterate else {
+            return self.finish(model, start);
+        };
+        if model.monitor.stop().is_some() {
+            let assessment = certify::assess(model, &iterate)?;
+            let answer = Answer::without_verdict(iterate, assessment);
+            self.drop_if_beaten(&answer);
+            return Ok(self.finish(model, start)?.or(Some(answer)));
+        }
+        let (refused, correction) = self.test(model, iterate)?;
+        if let Some(answer) = self.finish(model, start)? {
+            return Ok(Some(answer));
+        }
+        let (Some(answer), steps) = (
+            refused,
+            Vec::from_iter(correction.map(|correction| correction.step)),
+        ) else {
+            return Ok(None);
+        };
+        Ok(seek_asymptote(model, start, &answer, &steps, true)?.or(Some(answer)))
+    }
+
+    /// Keeps a point that is optimal, and returns one that is not. Also returns the correction.
+    fn test(
+        &mut self,
+        model: &mut Model<'_, '_>,
+        iterate: Iterate,
+    ) -> Result<(Option<Answer>, Option<Correction>)> {
+        let mut certificate = certify::optimality(model, &iterate)?;
+        let (correction, flat) = (
+            certificate.correction.take(),
+            certificate.flat_direction.take(),
+        );
+        if crate::off("trace") {
+            let a = &certificate.assessment;
+            eprintln!(
+                "certify: {} f {:e} feas {} viol {:.1e} err {:.1e} allow {:.1e} stat {:.1e} step {:?} flat {}",
+                certificate.verdict.is_some(),
+                a.objective,
+                a.is_feasible,
+                a.violation,
+                a.error,
+                a.allowance,
+                a.stationarity,
+                correction
+                    .as_ref()
+                    .map(|c| (c.length, c.multipliers.is_some())),
+                flat.is_some()
+            );
+        }
+        if let Some(length) = correction.as_ref().map(|correction| correction.length) {
+            let shrinks = self
+                .shortest
+                .is_none_or(|shortest| length < SHRINKING * shortest);
+            self.wandering = if shrinks { 0 } else { self.wandering + 1 };
+            self.shortest = Some(
+                self.shortest
+                    .map_or(length, |shortest| shortest.min(length)),
+            );
+        }
+        let answer = Answer::new(iterate, certificate);
+        if answer.verdict.is_none() {
+            self.drop_if_beaten(&answer);
+            return Ok((Some(answer), correction));
+        }
+        let steps = correction.iter().map(|correction| correction.step.clone());
+        self.optimal = Some((answer, steps.chain(flat).collect()));
+        Ok((None, correction))
+    }
+
+    /// A bound holds only within its region, and a better point shows that to be too small.
+    fn drop_if_beaten(&mut self, later: &Answer) {
+        self.optimal
+            .take_if(|(optimal, _)| later.is_better_than(&optimal.assessment));
+    }
+
+    /// The optimal point, unless its objective is a limit that no point attains.
+    fn finish(&mut self, model: &mut Model<'_, '_>, start: &Start) -> Result<Option<Answer>> {
+        let Some((answer, directions)) = self.optimal.take() else {
+            return Ok(None);
+        };
+        Ok(seek_asymptote(model, start, &answer, &directions, true)?.or(Some(answer)))
+    }
+}
