@@ -48,7 +48,8 @@ geno::geno! {{ struct Model; {text:?} }}
 let mut solver = Model::new({arguments})?;
 if let Some(start) = start {{ {starts} }}
 let point = solver.run(options)?;
-Ok(Answer::new(point.report(), point.objective(), [{entries}].concat()))
+let ray = point.ray().map(|point| [{entries}].concat());
+Ok(Answer::new(point.report(), point.objective(), [{entries}].concat(), ray))
 }}",
         text = model.text(),
         arguments = arguments.join(", "),

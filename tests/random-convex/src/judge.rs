@@ -1,5 +1,7 @@
 //! Decides whether an answer is true, from values that are recomputed in plain Rust.
 
+use geno_support::worst;
+
 use crate::model::Problem;
 use crate::model::problem::Outcome;
 use crate::reference::Reference;
@@ -30,6 +32,13 @@ pub fn judge(problem: &Problem, reference: Option<&Reference>, answer: &Answer) 
     if let Some(excess) = excess {
         errors += &format!(", excess {excess:.1e}");
     }
+    let runs_off = matches!(answer.status.as_str(), "Unbounded" | "Unattained");
+    if answer.ray.is_some() != runs_off {
+        return (
+            Grade::False,
+            format!("the ray does not go with the status: {errors}"),
+        );
+    }
     let claim = match answer.status.as_str() {
         "Optimal" => Outcome::Optimal,
         "Infeasible" => Outcome::Infeasible,
@@ -46,7 +55,12 @@ pub fn judge(problem: &Problem, reference: Option<&Reference>, answer: &Answer) 
     let rounding = 1e-6 * objective.abs().max(1.0) + 1e-13 * problem.objective.size(x);
     let fault = if claim != problem.outcome {
         format!("the truth is {:?}", problem.outcome)
-    } else if claim != Outcome::Optimal {
+    } else if let Some(ray) = &answer.ray {
+        match ray_fault(problem, x, ray) {
+            Some(fault) => fault,
+            None => return (Grade::Right, errors),
+        }
+    } else if claim == Outcome::Infeasible {
         return (Grade::Right, errors);
     } else if !objective.is_finite() || !x.iter().all(|entry| entry.is_finite()) {
         "the point is outside the domain".into()
@@ -62,4 +76,39 @@ pub fn judge(problem: &Problem, reference: Option<&Reference>, answer: &Answer) 
         return (Grade::Unjudged, errors);
     };
     (Grade::False, format!("{fault}: {errors}"))
+}
+
+/// Follows a ray to ten times the size of its origin. Further out, even a small error in its
+/// direction would show.
+fn ray_fault(problem: &Problem, origin: &[f64], ray: &[f64]) -> Option<String> {
+    let length = |x: &[f64]| {
+        worst(
+            x.iter()
+                .zip(&problem.units)
+                .map(|(x, unit)| (x / unit).abs()),
+        )
+    };
+    let unit_step = length(origin).max(1.0) / length(ray);
+    if !unit_step.is_normal() {
+        return Some("the ray is zero or not finite".into());
+    }
+    let first = problem.objective.value(origin);
+    let mut last = first;
+    for distance in [0.0, 0.1, 1.0, 10.0] {
+        let moved = origin.iter().zip(ray);
+        let x: Vec<_> = moved
+            .map(|(x, ray)| x + distance * unit_step * ray)
+            .collect();
+        last = problem.objective.value(&x);
+        let allowed = TOLERANCE * first.abs().max(1.0) + 1e-13 * problem.objective.size(&x);
+        if !last.is_finite() || problem.violation(&x, 1.0) > TOLERANCE {
+            return Some(format!("the ray is infeasible at distance {distance}"));
+        } else if last > first + allowed {
+            return Some(format!(
+                "the objective rises to {last:.6e} at distance {distance}"
+            ));
+        }
+    }
+    let is_flat = problem.outcome == Outcome::Unbounded && last >= first;
+    is_flat.then(|| "the objective does not fall along the ray".into())
 }

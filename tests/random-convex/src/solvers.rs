@@ -19,15 +19,17 @@ pub struct Answer {
     pub iterations: usize,
     pub objective: f64,
     pub point: Vec<f64>,
+    pub ray: Option<Vec<f64>>,
 }
 
 impl Answer {
-    fn new(report: &Report, objective: f64, point: Vec<f64>) -> Self {
+    fn new(report: &Report, objective: f64, point: Vec<f64>, ray: Option<Vec<f64>>) -> Self {
         Self {
             status: format!("{:?}", report.status),
             iterations: report.iterations,
             objective,
             point,
+            ray,
         }
     }
 }

@@ -84,6 +84,7 @@ fn answer(status: &str, x: f64) -> Answer {
         iterations: 1,
         objective: x - x.ln(),
         point: vec![x],
+        ray: matches!(status, "Unbounded" | "Unattained").then(|| vec![1.0]),
     }
 }
 
@@ -146,4 +147,36 @@ fn a_feasible_reference_refutes_but_does_not_confirm() {
     };
     let grade = |x| judge(&example(), Some(&reference), &answer("Optimal", x)).0;
     assert_eq!([grade(2.5), grade(3.5)], [Grade::Unjudged, Grade::False]);
+}
+
+#[test]
+fn a_ray_must_stay_feasible_and_fall() {
+    let grade = |slope: f64, ray: Option<f64>| {
+        let twin = Problem {
+            objective: (&Affine::unknown(0) * slope).into(),
+            outcome: Outcome::Unbounded,
+            ..example()
+        };
+        let ray = ray.map(|ray| vec![ray]);
+        judge(
+            &twin,
+            None,
+            &Answer {
+                ray,
+                ..answer("Unbounded", 3.0)
+            },
+        )
+        .0
+    };
+    assert_eq!(grade(-1.0, Some(1.0)), Grade::Right);
+    for (slope, ray) in [
+        (1.0, 1.0),
+        (0.0, 1.0),
+        (1.0, -1.0),
+        (-1.0, 0.0),
+        (-1.0, f64::NAN),
+    ] {
+        assert_eq!(grade(slope, Some(ray)), Grade::False, "{slope} along {ray}");
+    }
+    assert_eq!(grade(-1.0, None), Grade::False);
 }
