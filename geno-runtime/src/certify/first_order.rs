@@ -39,6 +39,49 @@ pub(super) struct Bound {
     pub stationarity: f64,
 }
 
+/// A claim that curvature keeps the fall small, though the gradient alone does not show it.
+pub(super) struct Excuse {
+    /// By entry, a curvature that is taken to hold whatever the other entries do.
+    pub curvature: View,
+    /// The direction in which the function should fall furthest, and its slope that way.
+    pub descent: View,
+    pub slope: f64,
+}
+
+impl Excuse {
+    /// Whether the function has stopped falling along the descent from `here`, at the distance where
+    /// its tangent has fallen by `limit`. Evaluates there.
+    fn turns_within(&self, problem: &mut Problem<'_, '_>, here: View, limit: f64) -> Result<bool> {
+        let (length, x, point) = (-limit / self.slope, problem.merit.x, problem.point);
+        if self.slope == 0.0 {
+            return Ok(true);
+        }
+        let inputs = operands![here, length, self.descent, point.lower, point.upper];
+        problem
+            .device
+            .map(inputs, [x], |k, [x, length, d, lower, upper]| {
+                k.store((x + length * d).clamp(lower, upper))
+            });
+        problem.launch()?;
+        let inputs = operands![
+            x,
+            here,
+            problem.merit.gradient,
+            problem.kink(),
+            problem.merit.orthant
+        ];
+        let outputs = [problem.device.slot(1)];
+        problem
+            .device
+            .map(inputs, outputs, |k, [x, here, smooth, kink, orthant]| {
+                k.sum((x - here).select((smooth + orthant * kink) * (x - here), 0.0));
+            });
+        let [value, slope] = problem.device.slots()?;
+        // The edge of the domain ends the fall too.
+        Ok(slope >= 0.0 || value.is_nan() || value == f64::INFINITY)
+    }
+}
+
 impl Region {
     /// A fall of the tolerance times `objective` then stands for a gradient that is the tolerance
     /// times its terms.
@@ -85,23 +128,38 @@ impl Region {
         })
     }
 
-    /// The same, for a share of the scales' curvature. Each entry keeps its own only if an evaluation
-    /// at the end of its way confirms it.
-    pub fn confirmed_bound(&self, problem: &mut Problem<'_, '_>, curvature: View) -> Result<Bound> {
-        let ([here, confirmed], x) = (problem.device.vectors(problem.len())?, problem.merit.x);
+    /// The bound with an excuse, as far as evaluations confirm that. `limit` is the fall that it is
+    /// to show, and `is_quadratic` says that the curvature is the same everywhere.
+    pub fn confirmed_bound(
+        &self,
+        problem: &mut Problem<'_, '_>,
+        excuse: &Excuse,
+        limit: f64,
+        is_quadratic: bool,
+    ) -> Result<Bound> {
+        let ([here, ends], x) = (problem.device.vectors(problem.len())?, problem.merit.x);
         problem.device.map(
-            self.inputs(problem, curvature.into()),
-            [here, x],
+            self.inputs(problem, excuse.curvature.into()),
+            [here, ends],
             |k, inputs| {
                 k.store(inputs[0]);
                 k.store(Entry::new(inputs, true).end_of_curvature());
             },
         );
-        if problem.evaluate()?.is_finite() {
+        let mut holds = excuse.turns_within(problem, here, limit)?;
+        if holds && !is_quadratic {
+            // Each entry keeps its curvature only if that lasts to the end of its way.
+            problem.device.copy(ends, x);
+            holds = problem.evaluate()?.is_finite();
             problem.compute(Quantity::Curvature)?;
+            let inputs = operands![
+                excuse.curvature,
+                problem.scales.curvature,
+                problem.merit.curvature
+            ];
             problem.device.map(
-                operands![curvature, problem.scales.curvature, problem.merit.curvature],
-                [confirmed],
+                inputs,
+                [excuse.curvature],
                 |k, [curvature, before, after]| {
                     k.store(after.ge(CONFIRMED * before).select(curvature, 0.0));
                 },
@@ -109,7 +167,14 @@ impl Region {
         }
         problem.device.copy(here, x);
         problem.evaluate()?;
-        self.bound(problem, confirmed.into())
+        self.bound(
+            problem,
+            if holds {
+                excuse.curvature.into()
+            } else {
+                0.0.into()
+            },
+        )
     }
 
     fn inputs(&self, problem: &Problem<'_, '_>, curvature: Operand) -> [Operand; 12] {

@@ -5,15 +5,14 @@ use super::first_order::{Bound, Region};
 use super::multipliers::Multipliers;
 use super::saddle;
 use super::sizes::Totals;
-use super::witness::{CONDITION, Witness, step_lengths};
+use super::witness::{CONDITION, Witness, step_length};
 use crate::error::Result;
+use crate::linalg::Step;
 use crate::model::{Correction, Problem, Quantity};
 
 /// Conjugate gradients leave a larger error in the variables than their step shows, so a method is
 /// not asked to follow one that is shorter than this multiple of the tolerance.
 const ITERATIVE_SLACK: f64 = 10.0;
-/// On the way to an asymptote, a step is at least this share of the largest entry.
-const ASYMPTOTIC_STEP: f64 = 1e-2;
 
 /// A bound on the error, with what it rests on.
 pub(super) struct Estimate {
@@ -62,8 +61,9 @@ impl Claim {
             true => witness.flat_direction(problem, allowance)?,
             false => None,
         };
-        let [value, change] = witness.search(problem)?;
-        let [length, plain_length] = step_lengths(problem)?;
+        let step @ Step { value, change, .. } = witness.search(problem)?;
+        let length = step_length(problem)?;
+        let is_asymptotic = self.can_level_off && witness.may_be_asymptotic(problem, &step)?;
 
         // Without terms, the merit function is the objective.
         let offset = if problem.merit.inputs.is_empty() {
@@ -96,8 +96,7 @@ impl Claim {
         } else {
             ITERATIVE_SLACK
         };
-        let is_long = length > slack * problem.tolerance
-            || (self.can_level_off && plain_length > ASYMPTOTIC_STEP);
+        let is_long = length > slack * problem.tolerance || is_asymptotic;
         let holds = estimate.error <= allowance;
         let origin = (is_long || !holds || !problem.is_convex)
             .then(|| problem.device.download(first.x))
@@ -140,11 +139,11 @@ impl Claim {
         if plain.fall <= limit {
             return Ok(plain);
         }
-        let curvature = witness.safe_curvature(problem)?;
-        match self.region.bound(problem, curvature.into())? {
-            hoped if self.is_quadratic => Ok(hoped),
-            hoped if hoped.fall <= limit => self.region.confirmed_bound(problem, curvature),
-            _ => Ok(plain),
+        let excuse = witness.excuse(problem)?;
+        if self.region.bound(problem, excuse.curvature.into())?.fall > limit {
+            return Ok(plain);
         }
+        self.region
+            .confirmed_bound(problem, &excuse, limit, self.is_quadratic)
     }
 }

@@ -68,12 +68,18 @@ impl Test<'_> {
             ));
         }
         let relative = allowance::relative(&totals, tolerance);
-        if let Some(estimate) = self.decisive_estimate(problem, &totals, relative)? {
-            return Ok(self.conclude(&totals, true, estimate, relative));
+        let decisive = self.decisive_estimate(problem, &totals, relative)?;
+        let x = problem.merit.x;
+        let mut is_feasible = totals.violation == 0.0
+            || (decisive.is_some() && Violation::of(problem, x, 0.0)?.is_plainly_within(tolerance));
+        if !(is_feasible && decisive.is_some()) {
+            sizes::derive_scales(problem, value, totals.objective)?;
+            is_feasible = is_feasible || feasibility::is_feasible(problem)?;
+        }
+        if let Some(estimate) = decisive {
+            return Ok(self.conclude(&totals, is_feasible, estimate, relative));
         }
 
-        sizes::derive_scales(problem, value, totals.objective)?;
-        let is_feasible = totals.violation == 0.0 || feasibility::is_feasible(problem)?;
         let allowance = allowance::allowance(problem, &totals)?;
         let region = Region::new(
             problem,
@@ -143,7 +149,7 @@ impl Test<'_> {
             && !(is_indefinite && problem.indefinite_variable(self.model)?.is_some()))
     }
 
-    /// The strictest form of the test, which takes a fraction of the work and memory: no floors, no
+    /// The strictest form of the bound, which takes a fraction of the work and memory: no floors, no
     /// curvature, and a far wider region.
     fn decisive_estimate(
         &self,
@@ -162,10 +168,7 @@ impl Test<'_> {
             allowance / tolerance,
         )?;
         let bound = region.bound(problem, 0.0.into())?;
-        let holds = totals.gap + DECISIVE * bound.fall <= allowance
-            && (totals.violation == 0.0
-                || Violation::of(problem, x, 0.0)?.is_plainly_within(tolerance));
-        if !holds {
+        if totals.gap + DECISIVE * bound.fall > allowance || bound.fall.is_nan() {
             return Ok(None);
         }
         let multipliers = Multipliers::of(problem, self.bound_threshold())?;

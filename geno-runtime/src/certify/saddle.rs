@@ -10,7 +10,7 @@ use crate::model::Problem;
 use crate::noise::noise;
 
 /// The Hessian products that the search for negative curvature may take.
-const PRODUCTS: f64 = 50.0;
+const PRODUCTS: f64 = 10.0;
 /// The lengths of the probes along a direction, relative to the point.
 const LENGTHS: [f64; 9] = [0.5, 0.1, 0.01, 1e-3, 20.0, 1e3, 1e-4, 1e-5, 1e-6];
 /// The random directions that are probed where the model is flat.

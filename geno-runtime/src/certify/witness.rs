@@ -4,11 +4,12 @@
 //! gradient vanishes. The step also finds the multipliers that fit the point by least squares, and
 //! it sees along a flat valley, where a small gradient proves little.
 
-use geno_kernels::View;
+use geno_kernels::Value;
 
+use super::first_order::Excuse;
 use crate::device::operands;
 use crate::error::Result;
-use crate::linalg::{Effort, LEAST_DAMPING, NewtonStep, Rule, search};
+use crate::linalg::{Effort, LEAST_DAMPING, NewtonStep, Rule, Step, search};
 use crate::model::Problem;
 
 /// The work, in the nanoseconds of [`crate::cost`], that the step may always take.
@@ -32,6 +33,11 @@ const ACCURACY: [f64; 2] = [1e-6, 0.1];
 pub(super) const CONDITION: f64 = 1e6;
 /// Where a factorization measures the condition, it counts as this many times that.
 const MARGIN: f64 = 100.0;
+
+/// Toward the asymptote of an exponential, a Newton step leaves over a third of the gradient, and
+/// moves the exponent by 1, which is at least 1/750 of it.
+const ASYMPTOTIC_REST: f64 = 0.05;
+const ASYMPTOTIC_STEP: f64 = 1e-3;
 
 pub(super) struct Witness {
     pub newton: NewtonStep,
@@ -97,23 +103,25 @@ impl Witness {
         Ok(())
     }
 
-    /// Searches along the step, and leaves the last evaluation at the best point found. Returns the
-    /// merit function's value there, and its change.
-    pub fn search(&self, problem: &mut Problem<'_, '_>) -> Result<[f64; 2]> {
+    /// Searches along the step, and leaves the last evaluation at the best point found.
+    pub fn search(&self, problem: &mut Problem<'_, '_>) -> Result<Step> {
         let rule = if problem.merit.formulation.is_piecewise {
             Rule::Exact
         } else {
             Rule::Extend(0.3)
         };
-        let step = search(problem, self.newton.direction, rule)?;
-        Ok(step.map_or([problem.point.value, 0.0], |step| [step.value, step.change]))
+        let none = Step {
+            length: 0.0,
+            value: problem.point.value,
+            change: 0.0,
+        };
+        Ok(search(problem, self.newton.direction, rule)?.unwrap_or(none))
     }
 
-    /// The curvature that may excuse what the step has left of the gradient, at the last evaluation.
-    /// An entry has none if the step did not move it freely, since nothing then shows how it is
-    /// coupled to the others.
-    pub fn safe_curvature(&mut self, problem: &mut Problem<'_, '_>) -> Result<View> {
-        let [safe, gradient, step] = problem.device.vectors(problem.len())?;
+    /// What may excuse the gradient that the step has left, at the last evaluation. An entry has no
+    /// curvature if the step did not move it freely, since nothing then shows how it is coupled.
+    pub fn excuse(&mut self, problem: &mut Problem<'_, '_>) -> Result<Excuse> {
+        let [curvature, gradient, descent] = problem.device.vectors(problem.len())?;
         let (merit, point) = (&*problem.merit, problem.point);
         let inputs = operands![
             merit.x,
@@ -125,23 +133,57 @@ impl Witness {
             merit.orthant,
             problem.scales.curvature
         ];
-        let [by_diagonal] = problem
-            .device
-            .reduce(inputs, [safe, gradient], |k, inputs| {
-                let [x, lower, upper, face, smooth, kink, orthant, curvature] = inputs;
-                let counts = face * lower.lt(x) * x.lt(upper) * curvature.gt(0.0);
-                let gradient = counts.select(smooth + orthant * kink, 0.0);
-                k.store(counts * curvature);
-                k.store(gradient);
-                k.sum(counts.select(gradient * gradient / curvature, 0.0));
-            })?;
-        let mut condition = CONDITION;
+        let [by_diagonal] =
+            problem
+                .device
+                .reduce(inputs, [curvature, gradient, descent], |k, inputs| {
+                    let [x, lower, upper, face, smooth, kink, orthant, curvature] = inputs;
+                    let counts = face * lower.lt(x) * x.lt(upper) * curvature.gt(0.0);
+                    let gradient = counts.select(smooth + orthant * kink, 0.0);
+                    let descent = counts.select(-gradient / curvature, 0.0);
+                    k.store(counts * curvature);
+                    k.store(gradient);
+                    k.store(descent);
+                    k.sum(-gradient * descent);
+                })?;
         if self.newton.system.is_direct() {
-            self.newton.solve_again(problem, gradient, step)?;
-            condition = condition.max(-MARGIN * problem.device.dot(gradient, step)? / by_diagonal);
+            self.newton.solve_again(problem, gradient, descent)?;
         }
-        problem.device.scale(safe, 1.0 / condition);
-        Ok(safe)
+        let slope = problem.device.dot(gradient, descent)?;
+        problem.device.scale(
+            curvature,
+            1.0 / CONDITION.max(-MARGIN * slope / by_diagonal),
+        );
+        Ok(Excuse {
+            curvature,
+            descent,
+            slope,
+        })
+    }
+
+    /// Whether the step to the last evaluation looks like one toward an asymptote. A search then
+    /// extends it, or it moves some entry by a fair share and yet leaves much of its gradient.
+    pub fn may_be_asymptotic(&self, problem: &mut Problem<'_, '_>, step: &Step) -> Result<bool> {
+        let (merit, point) = (&*problem.merit, problem.point);
+        let inputs = operands![
+            merit.x,
+            point.x,
+            merit.gradient,
+            point.gradient,
+            problem.kink(),
+            point.lower,
+            point.upper
+        ];
+        let [count] = problem.device.reduce(
+            inputs,
+            [],
+            |k, [end, x, after, before, kink, lower, upper]| {
+                let is_moved = (end - x).abs().gt(ASYMPTOTIC_STEP * x.abs())
+                    * may_run_off(x, kink, [lower, upper]);
+                k.sum(is_moved * (after / before).gt(ASYMPTOTIC_REST));
+            },
+        )?;
+        Ok(step.length > 1.0 || (count > 0.0 && self.newton.system.is_direct()))
     }
 
     /// The direction of least curvature near the point's own, by one step of inverse iteration, if
@@ -155,11 +197,18 @@ impl Witness {
             return Ok(None);
         }
         let ([right, direction], s) = (problem.device.vectors(problem.len())?, problem.scales);
-        problem.device.map(
-            operands![problem.point.x, s.preconditioner],
-            [right],
-            |k, [x, weight]| k.store(-x * weight),
-        );
+        let inputs = operands![
+            problem.point.x,
+            s.preconditioner,
+            problem.kink(),
+            problem.lower,
+            problem.upper
+        ];
+        problem
+            .device
+            .map(inputs, [right], |k, [x, weight, kink, lower, upper]| {
+                k.store(-x * weight * may_run_off(x, kink, [lower, upper]))
+            });
         self.newton.solve_again(problem, right, direction)?;
         let inputs = operands![direction, right, s.preconditioner, s.typical];
         let [curvature, norm, length] =
@@ -178,13 +227,18 @@ impl Witness {
     }
 }
 
+/// 1 for an entry that neither a bound nor an absolute value keeps from growing.
+fn may_run_off<'k>(x: Value<'k>, kink: Value<'k>, [lower, upper]: [Value<'k>; 2]) -> Value<'k> {
+    x.gt(0.0).select(upper, -lower).ge(f64::MAX) * kink.le(0.0)
+}
+
 fn budget(problem: &Problem<'_, '_>, evaluations: f64) -> f64 {
     ALLOWED + evaluations * problem.iteration_cost()
 }
 
 /// The way from the point to the last evaluation, relative to the point, in units that the curvature
-/// makes comparable; and the same in the variables' own units.
-pub(super) fn step_lengths(problem: &mut Problem<'_, '_>) -> Result<[f64; 2]> {
+/// makes comparable.
+pub(super) fn step_length(problem: &mut Problem<'_, '_>) -> Result<f64> {
     let s = &problem.scales;
     let inputs = operands![
         problem.merit.x,
@@ -193,15 +247,13 @@ pub(super) fn step_lengths(problem: &mut Problem<'_, '_>) -> Result<[f64; 2]> {
         s.curvature,
         s.secant
     ];
-    let [step, size, plain_step, plain_size] =
+    let [step, size] =
         problem
             .device
             .reduce(inputs, [], |k, [end, x, typical, curvature, secant]| {
                 let unit = (curvature + secant).sqrt();
                 k.max(unit * (end - x).abs());
                 k.max(unit * typical);
-                k.max((end - x).abs());
-                k.max(typical);
             })?;
-    Ok([step / size, plain_step / plain_size].map(|length| length.max(0.0)))
+    Ok((step / size).max(0.0))
 }
