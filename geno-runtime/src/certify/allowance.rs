@@ -16,9 +16,9 @@ const VARIABLES_SHARE: f64 = 1e-3;
 /// For that, an entry counts as at least this share of the largest.
 const LEAST_ENTRY: f64 = 1e-3;
 
-/// Half the tolerance times the objective, with its constant or without, whichever is smaller.
+/// The tolerance times the objective, with its constant or without, whichever is smaller.
 pub(super) fn relative(totals: &Totals, tolerance: f64) -> f64 {
-    0.5 * tolerance
+    tolerance
         * totals
             .objective
             .abs()
@@ -49,7 +49,7 @@ pub(super) fn allowance(problem: &mut Problem<'_, '_>, totals: &Totals) -> Resul
                 let change = step * (x.abs() + least);
                 k.sum((terms + curvature * change) * change + f64::EPSILON * curvature * x * x);
             })?;
-    if estimate + step * objective.abs() <= 0.1 * relative {
+    if estimate + step * objective.abs() <= 0.1 * relative && objective.abs() > tolerance {
         return Ok(relative);
     }
     let mut allowance = 0.0;
@@ -57,18 +57,15 @@ pub(super) fn allowance(problem: &mut Problem<'_, '_>, totals: &Totals) -> Resul
         // The smaller side counts, so that a pole cannot inflate the floor. The error is to be small
         // as a number too, unless the data is so large that rounding does not allow that.
         let [below, above] = changes(problem, objective, step, least)?;
-        let floor = (below.min(above) + step * objective.abs()).min(0.5 * tolerance);
+        let at_zero = size_at_zero(problem)?;
+        let floor =
+            (below.min(above) + step * objective.abs() + step * step * at_zero).min(tolerance);
         let [below, above] = changes(problem, objective, LAST_DIGITS, 0.0)?;
         let rounding = below.max(above);
-        allowance = relative + floor;
-        if ROUNDING / LAST_DIGITS * rounding > allowance {
-            let excused =
-                (ROUNDING / LAST_DIGITS * rounding).min(ROUNDING * size_at_zero(problem)?);
-            allowance = if rounding <= allowance + excused {
-                allowance + excused
-            } else {
-                0.0
-            };
+        let excused = (ROUNDING / LAST_DIGITS * rounding).min(ROUNDING * at_zero);
+        allowance = relative + floor + excused;
+        if rounding > allowance {
+            allowance = 0.0;
         }
         Ok(None::<()>)
     })?;

@@ -271,9 +271,9 @@ impl<'k> Entry<'k> {
 
     fn declare(self, k: &Builder) {
         let [in_box, longer] = [0, 1].map(|way| self.fall(self.widths[way]));
+        k.sum(in_box);
         // Terms that cancel can hide a gradient as large as their rounding error.
-        k.sum(in_box + 0.5 * f64::EPSILON * self.terms * self.x.abs());
-        k.max(longer);
+        k.max(longer + f64::EPSILON * self.terms * self.x.abs());
         let size = self.terms + self.curvature_size * self.x.abs() + TINY;
         k.max((self.slope.abs() / size).min(longer / self.objective));
     }

@@ -54,7 +54,7 @@ pub(crate) fn infeasibility(model: &mut Model<'_, '_>, iterate: &Iterate) -> Res
             return Ok(refusal);
         }
         let witness = Witness::new(problem)?;
-        let strength = witness.strength(problem);
+        let strength = witness.strength(problem, f64::INFINITY);
         problem.update(|problem| {
             weigh_violations(problem);
             problem.set_kink_penalties(strength, problem.scales.typical, 1.0)

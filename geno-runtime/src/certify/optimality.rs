@@ -100,7 +100,7 @@ impl Test<'_> {
 
         let witness = Witness::new(problem)?;
         if !problem.merit.inputs.is_empty() {
-            let strength = witness.strength(problem);
+            let strength = witness.strength(problem, allowance);
             problem.update(|problem| {
                 problem.set_constraint_penalties(strength)?;
                 problem.set_kink_penalties(strength, problem.scales.typical, 1.0)

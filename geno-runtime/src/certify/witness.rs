@@ -6,6 +6,7 @@
 
 use geno_kernels::Value;
 
+use super::allowance::ROUNDING;
 use super::first_order::Excuse;
 use crate::device::operands;
 use crate::error::Result;
@@ -23,8 +24,6 @@ const DEAREST: f64 = 2000.0;
 /// constraints, but conjugate gradients need small ones.
 const DIRECT_STRENGTH: f64 = 1e4;
 const ITERATIVE_STRENGTH: f64 = 1e2;
-/// A penalty multiplies the rounding in the gradient, so it is at most this over the tolerance.
-const STRENGTH_BY_TOLERANCE: f64 = 1e12;
 /// Conjugate gradients reduce the residual by what the bound needs, but within these limits.
 const ACCURACY: [f64; 2] = [1e-6, 0.1];
 
@@ -59,15 +58,16 @@ impl Witness {
     }
 
     /// The strength of the penalties that suits the way in which the step will be found.
-    pub fn strength(&self, problem: &Problem<'_, '_>) -> f64 {
+    pub fn strength(&self, problem: &Problem<'_, '_>, allowance: f64) -> f64 {
         let is_direct = self.direct_cost <= budget(problem, CHEAP);
         let strength = if is_direct {
             DIRECT_STRENGTH
         } else {
             ITERATIVE_STRENGTH
         };
+        // A penalty multiplies the rounding in the gradient.
         strength
-            .min(STRENGTH_BY_TOLERANCE * problem.tolerance)
+            .min(allowance / (ROUNDING * problem.scales.first_order))
             .max(1.0)
     }
 

@@ -29,7 +29,7 @@ impl Reuse {
         }
         let before = self.formed_at.replace(error);
         self.failures += usize::from(before.is_some_and(|before| error > 0.1 * before));
-        if self.failures <= MOST_FAILURES {
+        if self.failures <= MOST_FAILURES || crate::off("failures") {
             self.lifetime = (1.3 * forming / step) as usize;
         }
     }

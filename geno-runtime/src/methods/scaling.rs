@@ -45,7 +45,7 @@ fn estimate_typical(problem: &mut Problem<'_, '_>) -> Result<()> {
         .device
         .map(operands![x], [typical], |k, [x]| k.store(x.abs()));
     // The second round follows constraints that have no size of their own, like x <= t.
-    for _ in 0..if problem.merit.values.is_empty() {
+    for _ in 0..if problem.merit.values.is_empty() || crate::off("round2") {
         1
     } else {
         2
@@ -94,8 +94,10 @@ fn estimate_typical(problem: &mut Problem<'_, '_>) -> Result<()> {
             k.store(typical.gt(0.0).select(typical, mean).clamp(1e-140, 1e140));
         });
     // An unknown that is next to zero, and that nothing pulls, is still tied to the others.
-    level_typical(problem, problem.scales.curvature, 1e-3)?;
-    if !problem.merit.values.is_empty() {
+    if !crate::off("level1") {
+        level_typical(problem, problem.scales.curvature, 1e-3)?;
+    }
+    if !problem.merit.values.is_empty() && !crate::off("level2") {
         balance_columns(problem)?;
         level_typical(problem, problem.merit.image, 1e-2)?;
     }

@@ -24,7 +24,10 @@ pub(super) fn seek_feasibility(
         return Ok(Response::Reply(Reply::Feasible(from.clone())));
     }
     // The objective may have driven the point to where the constraints are hard to minimise.
-    for from in [Some(from), None] {
+    for from in [Some(from), None]
+        .into_iter()
+        .take(if crate::off("retry") { 1 } else { 2 })
+    {
         let response = model.scoped(|model| {
             let Some(mut search) =
                 FeasibilitySearch::new(model, strategy::policy(minimizer), from, start)?

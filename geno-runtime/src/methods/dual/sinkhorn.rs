@@ -52,7 +52,7 @@ impl Sinkhorn {
                 }
                 if let Some(step) = search(problem, self.direction, Rule::Shorten)? {
                     problem.advance(step.value)?;
-                    if miss > FAR {
+                    if miss > FAR && !crate::off("sinkfar") {
                         calibrate(problem)?;
                     } else {
                         rescale(problem)?;

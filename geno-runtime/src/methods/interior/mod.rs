@@ -130,7 +130,7 @@ impl Solver for Interior {
                 error <= NEARLY_SETTLED,
             )?;
             self.near = Some(iterate.clone());
-            if has_converged && error <= SETTLED {
+            if has_converged && (error <= SETTLED || crate::off("confirm")) {
                 (self.converged, self.confirmations) = (None, self.confirmations + 1);
                 return Ok(Stop::Settled(iterate));
             } else if has_converged {

@@ -112,7 +112,7 @@ impl Lagrangian {
             groups: Groups::default(),
             origin,
             anchor,
-            may_collapse: problem.device.largest(origin)? > 0.0,
+            may_collapse: !crate::off("collapse") && problem.device.largest(origin)? > 0.0,
             best: None,
             saved: Snapshot::new(problem)?,
             waiting: None,

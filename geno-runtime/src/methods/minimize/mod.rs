@@ -166,7 +166,7 @@ impl Minimizer {
             };
             if idle >= patience || !self.step(problem, target)? {
                 // Suspect rounding first, and then the method.
-                if !std::mem::replace(&mut problem.scales.cancels, true) {
+                if !crate::off("cancels") && !std::mem::replace(&mut problem.scales.cancels, true) {
                     idle = 0;
                 } else if self.reconsider(problem, Event::Stalled)? {
                     idle = 0;
@@ -220,6 +220,7 @@ impl Minimizer {
         if (self.iterations, self.method) == (1, Method::LbfgsB)
             && self.is_adaptive()
             && step.length < 0.03
+            && !crate::off("short")
             && point.free_count > 4 * point.interior_count
         {
             problem.move_to(point.x)?;
@@ -227,13 +228,16 @@ impl Minimizer {
             return Ok(true);
         }
         problem.advance(step.value)?;
-        if problem.scales.is_guess && problem.merit.inputs.is_empty() {
+        if problem.scales.is_guess && !crate::off("guess") && problem.merit.inputs.is_empty() {
             // The search has found the scale that the start could not tell.
             self.forget();
             calibrate(problem)?;
         }
         // After a leap down a wall, the scales and the curvature that were learnt no longer hold.
-        if step.length > 3.0 && problem.point.value.abs() < 0.1 * point.value.abs() {
+        if !crate::off("leap")
+            && step.length > 3.0
+            && problem.point.value.abs() < 0.1 * point.value.abs()
+        {
             self.forget();
             rescale(problem)?;
         }
