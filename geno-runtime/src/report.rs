@@ -117,8 +117,7 @@ impl fmt::Display for Report {
             plural(*iterations),
             plural(*evaluations),
         )?;
-        // A single stage would only repeat that line.
-        if self.stages.len() > 1 {
+        if self.stages.iter().any(|stage| stage.method != *method) {
             self.stages
                 .iter()
                 .try_for_each(|stage| write!(f, "\n  {stage}"))?;

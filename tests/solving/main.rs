@@ -1,6 +1,7 @@
 //! What a solve promises: the optimum whatever the units, or the true reason why not.
 
 mod domains;
+mod evidence;
 mod kinks;
 mod large;
 mod magnitudes;
@@ -20,10 +21,11 @@ use geno::{Error, Method, Options};
 const GENERAL: [Method; 3] = [Method::Auto, Method::LbfgsB, Method::Newton];
 
 /// The methods that fit a convex quadratic program.
-const QUADRATIC: [Method; 5] = [
+const QUADRATIC: [Method; 6] = [
     Method::Auto,
     Method::LbfgsB,
     Method::Newton,
+    Method::Interior,
     Method::Admm,
     Method::CoordinateDescent,
 ];

@@ -48,13 +48,6 @@ fn has_asymptote(line: &mut Line<'_, '_, '_>) -> Result<bool> {
             farthest / 2f64.powi(halving)
         };
         let sample = line.sample(distance)?;
-        if crate::off("trace") {
-            eprintln!(
-                "  asym {distance:e} {:e} noise {:e}",
-                sample.objective,
-                noise(sample)
-            );
-        }
         let rise = farther.objective - sample.objective;
         if !(rise.is_finite() && rise <= noise(farther)) {
             return Ok(false);
@@ -69,9 +62,6 @@ fn has_asymptote(line: &mut Line<'_, '_, '_>) -> Result<bool> {
             Some(found) => *distance = found,
             None => return Ok(false),
         }
-    }
-    if crate::off("trace") {
-        eprintln!("  asym {distances:?}");
     }
     let [first, second, third] = distances;
     Ok(second > first && third - second >= SLOWEST_ARRIVAL * (second - first))

@@ -16,6 +16,8 @@ const LONGEST: f64 = 1e3;
 const CONFIRMED: f64 = 0.5;
 /// The shortest relative way on which that is tested, so that rounding does not swallow it.
 const SHORTEST: f64 = 1e-10;
+/// The share of the way at which a second look for a turn is taken.
+const NEARER: f64 = 1e-3;
 /// Stands in for an objective of zero, which leaves the gradient to be compared with its terms.
 const LEAST_OBJECTIVE: f64 = 1e-100;
 
@@ -49,36 +51,45 @@ pub(super) struct Excuse {
 }
 
 impl Excuse {
-    /// Whether the function has stopped falling along the descent from `here`, at the distance where
-    /// its tangent has fallen by `limit`. Evaluates there.
+    /// Whether the function stops falling along the descent from `here` before its tangent has
+    /// fallen by `limit`, or the box ends first.
     fn turns_within(&self, problem: &mut Problem<'_, '_>, here: View, limit: f64) -> Result<bool> {
         let (length, x, point) = (-limit / self.slope, problem.merit.x, problem.point);
-        if self.slope == 0.0 {
+        if self.slope == 0.0
+            || length * problem.device.largest(self.descent)? > problem.device.largest(here)?
+        {
             return Ok(true);
         }
-        let inputs = operands![here, length, self.descent, point.lower, point.upper];
-        problem
-            .device
-            .map(inputs, [x], |k, [x, length, d, lower, upper]| {
-                k.store((x + length * d).clamp(lower, upper))
-            });
-        problem.launch()?;
-        let inputs = operands![
-            x,
-            here,
-            problem.merit.gradient,
-            problem.kink(),
-            problem.merit.orthant
-        ];
-        let outputs = [problem.device.slot(1)];
-        problem
-            .device
-            .map(inputs, outputs, |k, [x, here, smooth, kink, orthant]| {
-                k.sum((x - here).select((smooth + orthant * kink) * (x - here), 0.0));
-            });
-        let [value, slope] = problem.device.slots()?;
-        // The edge of the domain ends the fall too.
-        Ok(slope >= 0.0 || value.is_nan() || value == f64::INFINITY)
+        // A function that is not convex may have turned twice by the end.
+        for length in [length, NEARER * length] {
+            let inputs = operands![here, length, self.descent, point.lower, point.upper];
+            problem
+                .device
+                .map(inputs, [x], |k, [x, length, d, lower, upper]| {
+                    k.store((x + length * d).clamp(lower, upper))
+                });
+            problem.launch()?;
+            let inputs = operands![
+                x,
+                here,
+                problem.merit.gradient,
+                problem.kink(),
+                problem.merit.orthant
+            ];
+            problem.device.map(
+                inputs,
+                [problem.device.slot(1)],
+                |k, [x, here, smooth, kink, orthant]| {
+                    k.sum((x - here).select((smooth + orthant * kink) * (x - here), 0.0));
+                },
+            );
+            // The edge of the domain ends the fall too.
+            let [value, slope] = problem.device.slots()?;
+            if slope >= 0.0 || value.is_nan() || value == f64::INFINITY {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 }
 

@@ -83,15 +83,6 @@ impl Claim {
             stationarity: bound.stationarity,
             multipliers: Multipliers::of(problem, self.bound_threshold)?,
         };
-        if crate::off("trace") {
-            eprintln!(
-                "   point {:.1e} offset {offset:.1e} change {change:.1e} prox {proximal:.1e} fall {:.1e} len {:.1e} direct {}",
-                at_point.error,
-                bound.fall,
-                step.length,
-                witness.newton.system.is_direct()
-            );
-        }
         let mut multipliers =
             (bound.fall <= allowance).then(|| at_witness.multipliers.terms.clone());
         let is_contradicted = offset.min(0.0) - change > allowance;

@@ -35,12 +35,6 @@ fn falls_without_end(line: &mut Line<'_, '_, '_>) -> Result<bool> {
     for remaining in (0..SAMPLES).rev() {
         let distance = farthest / SPACING.powi(remaining);
         let sample = line.sample(distance)?;
-        if crate::off("trace") {
-            eprintln!(
-                "  unb {distance:e} {:e} terms {:e}",
-                sample.objective, sample.terms
-            );
-        }
         if !line.is_feasible()? {
             return Ok(false);
         } else if sample.objective == f64::NEG_INFINITY {

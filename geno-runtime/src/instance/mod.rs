@@ -1,6 +1,7 @@
 //! A model with its data: what a generated solver wraps.
 
 mod reporting;
+mod results;
 mod sizing;
 mod solving;
 

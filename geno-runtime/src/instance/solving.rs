@@ -1,21 +1,20 @@
 //! Solves and evaluations, from the caller's options to the caller's types.
 
-use faer::{Mat, MatRef};
-use geno_ir::{Constraint, Convexity, Kind, Model, Program, Shape};
+use faer::MatRef;
+use geno_ir::{Convexity, Shape};
 use geno_kernels::host;
 
-use super::reporting::{self, Ending};
+use super::results::{self, arrays};
 use super::{Given, Instance};
-use crate::certify::{Evidence, Verdict};
 use crate::data::{check_point, fingerprint};
-use crate::device::{Device, Source};
+use crate::device::Device;
 use crate::error::Result;
-use crate::evaluator::Evaluator;
+use crate::evaluator::Plan;
 use crate::methods::Start;
-use crate::model::{self, Iterate, Limits, symmetrize};
+use crate::model::{Limits, Model};
 use crate::monitor::Monitor;
 use crate::session::Binding;
-use crate::solve::{Answer, solve};
+use crate::solve::solve;
 use crate::{Array, Error, Options, Outcome, Status, Value};
 
 impl Instance<'_> {
@@ -68,11 +67,7 @@ impl Instance<'_> {
         self.ranks.check_thread()?;
         self.ranks.agree(options.check())?;
         options.check_alike(&self.ranks)?;
-        let (program, model) = (self.program, &self.program.model);
-        let mut monitor = Monitor::new(options, model.maximize, self.ranks.clone());
-        self.cpu.backend.restart();
-        let convexity = self.convexity();
-        let variables: Vec<_> = (0..self.starts.len())
+        let variables = (0..self.starts.len())
             .map(|variable| self.solver_start(variable))
             .collect();
         let [multipliers, admm] = self.warm.clone();
@@ -81,68 +76,44 @@ impl Instance<'_> {
             multipliers,
             admm,
         };
-        let (mut device, binding) = self.open(options)?;
-        let Binding {
-            evaluator, forms, ..
-        } = binding;
-        let limits = &Limits::new(&mut device, evaluator, program, &forms.primal.merit.layout)?;
-        let bound = &mut model::Model {
-            program,
-            limits,
-            convexity,
-            device: &mut device,
-            evaluator,
-            monitor: &mut monitor,
-            forms,
-        };
-        let Answer {
-            mut x,
-            assessment,
-            verdict,
-            has_diverged,
-            admm,
-        } = solve(bound, &start)?;
+        self.with_model(options, |model, objective| {
+            let answer = solve(model, &start)?;
+            results::present(model, objective, answer)
+        })
+    }
 
-        let evidence = verdict.map(Verdict::into_evidence);
-        let mut ray = match &evidence {
-            Some(Evidence::Unbounded(direction) | Evidence::Unattained(direction)) => {
-                Some(Iterate::at(&binding.forms.primal.merit.layout, direction).x)
-            }
-            _ => None,
-        };
-        for unknowns in ray.iter_mut().chain([&mut x]) {
-            to_variables(model, unknowns, device.threads);
-        }
-        let objective = written_objective(program, &mut device, binding, &x, assessment.objective)?;
-        let ending = Ending {
-            evidence: evidence.as_ref(),
-            assessment: &assessment,
-            ray: ray.as_deref().unwrap_or_default(),
-            has_diverged,
-        };
-        let report = reporting::report(model, &ending, &monitor);
-        if options.verbose {
-            eprintln!("{report}\nobjective {objective}");
-        }
-        let duals = labelled_duals(model, &binding.evaluator, &assessment.duals);
-        let [multipliers, admm] = match report.status {
-            Status::Infeasible | Status::Unbounded | Status::Unattained | Status::Stalled => {
-                Default::default()
-            }
-            _ => [assessment.multipliers, admm],
-        };
-        let ray = ray.map(|ray| arrays(model, ray));
-        Ok((
-            arrays(model, x),
-            Outcome {
+    /// Binds the model for one solve. `work` also gets the plan for the objective as written.
+    pub(crate) fn with_model<T>(
+        &mut self,
+        options: &Options,
+        work: impl FnOnce(&mut Model<'_, '_>, &mut Option<Plan>) -> Result<T>,
+    ) -> Result<T> {
+        let program = self.program;
+        let monitor = &mut Monitor::new(options, program.model.maximize, self.ranks.clone());
+        self.cpu.backend.restart();
+        let convexity = self.convexity();
+        let (
+            mut device,
+            Binding {
+                evaluator,
+                forms,
                 objective,
-                report,
-                duals,
-                multipliers,
-                admm,
-                ray,
+                ..
             },
-        ))
+        ) = self.open(options)?;
+        let limits = &Limits::new(&mut device, evaluator, program, &forms.primal.merit.layout)?;
+        work(
+            &mut Model {
+                program,
+                limits,
+                convexity,
+                device: &mut device,
+                evaluator,
+                monitor,
+                forms,
+            },
+            objective,
+        )
     }
 
     /// What the signs of the data prove on every rank.
@@ -237,74 +208,4 @@ impl Instance<'_> {
         }
         Ok((objective, arrays(&program.model, results)))
     }
-}
-
-/// A matrix for each variable, in the type that it is declared with.
-fn arrays(model: &Model, matrices: Vec<Mat<f64>>) -> Vec<Array> {
-    let variables = model.variables.iter().zip(matrices);
-    variables
-        .map(|(variable, matrix)| Array::new(variable.kind, matrix))
-        .collect()
-}
-
-fn labelled_duals(model: &Model, evaluator: &Evaluator, duals: &[Vec<f64>]) -> Vec<Option<Array>> {
-    let dual = |(k, constraint): (usize, &Constraint)| {
-        constraint.label.as_ref()?;
-        let Shape { rows, cols } = constraint.shape;
-        let kind = match (rows, cols) {
-            (1, 1) => Kind::Scalar,
-            (1, _) | (_, 1) => Kind::Vector,
-            _ => Kind::Matrix,
-        };
-        let (rows, cols) = (evaluator.dim(rows), evaluator.dim(cols));
-        let matrix = MatRef::from_column_major_slice(&duals[k], rows, cols);
-        Some(Array::new(kind, matrix.to_owned()))
-    };
-    model.constraints.iter().enumerate().map(dual).collect()
-}
-
-/// Turns the solver's unknowns into the model's variables.
-fn to_variables(model: &Model, unknowns: &mut [Mat<f64>], threads: usize) {
-    for (variable, matrix) in unknowns.iter_mut().enumerate() {
-        if model.is_factored(variable) {
-            let root = std::mem::replace(matrix, Mat::zeros(matrix.nrows(), matrix.nrows()));
-            host::multiply(matrix.as_mut(), root.as_ref(), root.transpose(), threads);
-        }
-        if model.variables[variable].symmetric {
-            symmetrize(matrix.as_mut());
-        }
-    }
-}
-
-/// The objective as written. `minimised` is what the certifier has measured, or NaN.
-fn written_objective(
-    program: &Program,
-    device: &mut Device<'_>,
-    binding: &mut Binding,
-    x: &[Mat<f64>],
-    minimised: f64,
-) -> Result<f64> {
-    let (
-        model,
-        Binding {
-            evaluator,
-            forms,
-            objective,
-            ..
-        },
-    ) = (&program.model, binding);
-    if !minimised.is_nan() && evaluator.is_exact(program.primal.objective) {
-        let value = minimised + evaluator.constant(device, program.primal.constant)?[0];
-        if value.is_finite() {
-            return Ok(if model.maximize { 0.0 - value } else { value });
-        }
-        let fault = evaluator.first_fault(device, [program.primal.constant])?;
-        return Err(Error::new(format!("{} for these parameters", fault.0)));
-    }
-    let plan = objective
-        .take()
-        .map_or_else(|| evaluator.plan_exactly(device, &[model.objective]), Ok)?;
-    device.put(Source::Matrices(x), forms.primal.merit.x);
-    evaluator.run(device, &plan)?;
-    Ok(device.download(objective.insert(plan).results[0])?[0])
 }

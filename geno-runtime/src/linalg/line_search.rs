@@ -183,9 +183,7 @@ fn extend(
     for _ in 0..MOST_EXTENSIONS {
         let remaining = best.ongoing / best.predicted;
         // A parabola would have fallen further: this is a wall like exp, whose foot is far away.
-        let flattens = !crate::off("flattens")
-            && remaining > 0.0
-            && best.step.change > 0.45 * (best.predicted + best.ending);
+        let flattens = remaining > 0.0 && best.step.change > 0.45 * (best.predicted + best.ending);
         if (remaining <= steep && !flattens) || problem.monitor.is_out_of_time() {
             break;
         }

@@ -111,12 +111,7 @@ pub(super) fn find(
     problem.is_convex &= !problem.evaluator.is_indefinite();
     // Under a barrier, a guess of the wrong size leads into its steep parts.
     let is_guessed = open.len() == starts.len() && problem.merit.formulation.terms.is_empty();
-    if is_guessed
-        && problem.is_convex
-        && has_logarithm(problem)
-        && !crate::off("multiple")
-        && !seek_multiple(problem)?
-    {
+    if is_guessed && problem.is_convex && has_logarithm(problem) && !seek_multiple(problem)? {
         problem.try_start(Source::Host(&x))?;
     }
     // A non-convex model is often flat or symmetric where a whole variable is zero.
@@ -131,7 +126,7 @@ pub(super) fn find(
             idle.push(block);
         }
     }
-    if !idle.is_empty() && !crate::off("idle") {
+    if !idle.is_empty() {
         let mut moved = x.clone();
         fill(&mut moved, &idle, Guess::Signed(0.5, 0));
         if !problem.try_start(Source::Host(&moved))? {

@@ -15,11 +15,39 @@ use crate::model::{Correction, Iterate, Model};
 const SHRINKING: f64 = 0.7;
 /// So many steps in a row that do not shrink end the refinement.
 const WANDERING: usize = 3;
+/// The most steps that are taken after the method has stopped.
+const OWN_STEPS: usize = 3;
+
+/// A point that has passed, with what the certifier found besides.
+struct Optimal {
+    answer: Answer,
+    correction: Option<Correction>,
+    flat: Option<Vec<f64>>,
+}
+
+impl Optimal {
+    /// The end of the correction, if there is one and that is a stationary point.
+    fn corrected(&self, model: &Model<'_, '_>) -> Option<Iterate> {
+        let Correction {
+            step, multipliers, ..
+        } = self.correction.as_ref()?;
+        let multipliers = multipliers.clone()?;
+        let mut x = self.answer.iterate().entries();
+        x.iter_mut().zip(step).for_each(|(x, step)| *x += step);
+        Some(
+            Iterate {
+                multipliers,
+                ..Iterate::at(&model.primal().layout, &x)
+            }
+            .clipped(model.limits),
+        )
+    }
+}
 
 #[derive(Default)]
 pub(super) struct Refinement {
-    /// The last point that was optimal, with the directions in which it may not be attained.
-    optimal: Option<(Answer, Vec<Vec<f64>>)>,
+    /// The last point that was optimal.
+    optimal: Option<Optimal>,
     shortest: Option<f64>,
     wandering: usize,
 }
@@ -97,23 +125,6 @@ impl Refinement {
             certificate.correction.take(),
             certificate.flat_direction.take(),
         );
-        if crate::off("trace") {
-            let a = &certificate.assessment;
-            eprintln!(
-                "certify: {} f {:e} feas {} viol {:.1e} err {:.1e} allow {:.1e} stat {:.1e} step {:?} flat {}",
-                certificate.verdict.is_some(),
-                a.objective,
-                a.is_feasible,
-                a.violation,
-                a.error,
-                a.allowance,
-                a.stationarity,
-                correction
-                    .as_ref()
-                    .map(|c| (c.length, c.multipliers.is_some())),
-                flat.is_some()
-            );
-        }
         if let Some(length) = correction.as_ref().map(|correction| correction.length) {
             let shrinks = self
                 .shortest
@@ -129,22 +140,51 @@ impl Refinement {
             self.drop_if_beaten(&answer);
             return Ok((Some(answer), correction));
         }
-        let steps = correction.iter().map(|correction| correction.step.clone());
-        self.optimal = Some((answer, steps.chain(flat).collect()));
+        self.optimal = Some(Optimal {
+            answer,
+            correction: correction.clone(),
+            flat,
+        });
         Ok((None, correction))
     }
 
     /// A bound holds only within its region, and a better point shows that to be too small.
     fn drop_if_beaten(&mut self, later: &Answer) {
         self.optimal
-            .take_if(|(optimal, _)| later.is_better_than(&optimal.assessment));
+            .take_if(|optimal| later.is_better_than(&optimal.answer.assessment));
     }
 
     /// The optimal point, unless its objective is a limit that no point attains.
     fn finish(&mut self, model: &mut Model<'_, '_>, start: &Start) -> Result<Option<Answer>> {
-        let Some((answer, directions)) = self.optimal.take() else {
+        // Where the method has left a long step, it is taken here.
+        for _ in 0..OWN_STEPS {
+            let Some(iterate) = self
+                .optimal
+                .as_ref()
+                .and_then(|optimal| optimal.corrected(model))
+            else {
+                break;
+            };
+            if self.wandering > 0
+                || model.monitor.is_out_of_time()
+                || self.test(model, iterate)?.0.is_some()
+            {
+                break;
+            }
+        }
+        let Some(Optimal {
+            answer,
+            correction,
+            flat,
+        }) = self.optimal.take()
+        else {
             return Ok(None);
         };
+        let directions: Vec<_> = correction
+            .map(|correction| correction.step)
+            .into_iter()
+            .chain(flat)
+            .collect();
         Ok(seek_asymptote(model, start, &answer, &directions, true)?.or(Some(answer)))
     }
 }

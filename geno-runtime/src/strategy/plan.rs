@@ -113,9 +113,13 @@ pub(crate) fn plan(method: Method, features: &Features) -> Result<Vec<Stage>> {
             return Ok(vec![Stage::always(Algorithm::Admm)]);
         }
         // Newton steps finish a point that is nearly optimal, and look into a program without one.
-        return Ok([Algorithm::Interior, Algorithm::Lagrangian(Method::Newton)]
-            .map(Stage::always)
-            .into());
+        let newton = Algorithm::Lagrangian(Method::Newton);
+        let warm = Stage::new(newton, When::Warm, Budget::Iterations(WARM_PATIENCE));
+        return Ok(vec![
+            warm,
+            Stage::always(Algorithm::Interior),
+            Stage::always(newton),
+        ]);
     }
     let is_dual_smaller =
         features.unknowns >= FEWEST_UNKNOWNS_FOR_DUAL.max(LEAST_DUAL_GAIN * features.rows);

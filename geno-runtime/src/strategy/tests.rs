@@ -102,7 +102,7 @@ fn plans() {
         (CoordinateDescent, FEW_ROWS, "Lagrangian(CoordinateDescent)"),
         (Admm, DENSE_QP, "Admm"),
         (Admm, SMOOTH, "`Method::Admm` does not fit this model: it is no quadratic program"),
-        (Interior, BOXED_QP, "Interior, Lagrangian(Newton)"),
+        (Interior, BOXED_QP, "Lagrangian(Newton) if Warm for Iterations(20), Interior, Lagrangian(Newton)"),
         (Interior, SMOOTH, "`Method::Interior` does not fit this model: it is no quadratic program"),
     ];
     for (method, features, expected) in table {

@@ -57,15 +57,14 @@ impl Dual {
         let mut multipliers = start.multipliers.concat();
         multipliers.resize(problem.len(), 0.0);
         let hot = problem.evaluator.constant(problem.device, dual.hot)?[0];
-        let is_cooled =
-            start.multipliers.is_empty() && (2.0..1e12).contains(&hot) && !crate::off("cooling");
+        let is_cooled = start.multipliers.is_empty() && (2.0..1e12).contains(&hot);
         let mut temperature = if is_cooled { hot } else { 1.0 };
         problem.device.copy(temperature, input);
         if !problem.try_start(Source::Host(&multipliers))? {
             return Ok(None);
         }
         calibrate(problem)?;
-        let sinkhorn = (dual.is_entropy && !crate::off("sinkhorn"))
+        let sinkhorn = (dual.is_entropy)
             .then(|| Sinkhorn::new(problem, limits))
             .transpose()?;
         let mut method = Self {

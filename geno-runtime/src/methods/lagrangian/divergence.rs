@@ -26,7 +26,7 @@ pub(super) fn directions(
         |k, [x, origin]| k.store(x - origin),
     );
     let mut directions = vec![without_settled(problem, direction, distance)?];
-    if is_feasible && !crate::off("trough") {
+    if is_feasible {
         // In a narrow valley the way so far is not straight enough. One Newton step leads to the
         // valley's floor, and the next along it.
         for length in [1.0, 0.0] {

@@ -98,11 +98,7 @@ impl Lagrangian {
         let mut minimizer = Minimizer::new(problem, policy)?;
         let has_terms = !problem.merit.inputs.is_empty();
         // Only a curvature that changes can leave the penalties behind.
-        if has_terms
-            && is_smooth(problem)
-            && problem.smooth_degree() > Degree::Quadratic
-            && !crate::off("pause")
-        {
+        if has_terms && is_smooth(problem) && problem.smooth_degree() > Degree::Quadratic {
             minimizer.pause = LONG_ROUND;
         }
         Ok(Self {
@@ -112,7 +108,7 @@ impl Lagrangian {
             groups: Groups::default(),
             origin,
             anchor,
-            may_collapse: !crate::off("collapse") && problem.device.largest(origin)? > 0.0,
+            may_collapse: problem.device.largest(origin)? > 0.0,
             best: None,
             saved: Snapshot::new(problem)?,
             waiting: None,

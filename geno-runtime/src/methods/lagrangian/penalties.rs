@@ -36,7 +36,7 @@ const GENTLE: Schedule = Schedule {
 };
 
 fn schedule(problem: &Problem<'_, '_>, is_newton: bool) -> Schedule {
-    if (is_newton && !off("fast_newton")) || (problem.merit.rows <= FEW_ROWS && !off("few_rows")) {
+    if (is_newton) || (problem.merit.rows <= FEW_ROWS && !off("few_rows")) {
         FAST
     } else {
         GENTLE
@@ -77,11 +77,8 @@ impl Penalties {
         let (formulation, graph) = (problem.merit.formulation, problem.evaluator.source);
         let strength = schedule(problem, is_newton).strength;
         // With no bound or kink in its way, a Newton step follows a plane however large the penalty is.
-        let is_open = is_newton
-            && problem.is_convex
-            && is_smooth(problem)
-            && !problem.has_bounds()?
-            && !off("plane");
+        let is_open =
+            is_newton && problem.is_convex && is_smooth(problem) && !problem.has_bounds()?;
         change_inputs(problem, |problem| {
             problem.set_constraint_penalties(strength)?;
             problem.set_kink_penalties(strength, problem.scales.typical, 0.0)?;
@@ -99,7 +96,7 @@ impl Penalties {
             }
             Ok(())
         })?;
-        if problem.smooth_degree() <= Degree::Affine && !off("balance") {
+        if problem.smooth_degree() <= Degree::Affine {
             balance_with_slope(problem)?;
         }
         Ok(penalties)

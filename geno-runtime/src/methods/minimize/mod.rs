@@ -166,7 +166,7 @@ impl Minimizer {
             };
             if idle >= patience || !self.step(problem, target)? {
                 // Suspect rounding first, and then the method.
-                if !crate::off("cancels") && !std::mem::replace(&mut problem.scales.cancels, true) {
+                if !std::mem::replace(&mut problem.scales.cancels, true) {
                     idle = 0;
                 } else if self.reconsider(problem, Event::Stalled)? {
                     idle = 0;
@@ -220,7 +220,6 @@ impl Minimizer {
         if (self.iterations, self.method) == (1, Method::LbfgsB)
             && self.is_adaptive()
             && step.length < 0.03
-            && !crate::off("short")
             && point.free_count > 4 * point.interior_count
         {
             problem.move_to(point.x)?;

@@ -26,8 +26,8 @@ impl Newton {
         Ok(Self {
             step: NewtonStep::new(problem, if is_trust_region { 1e-3 } else { 1e-10 })?,
             uses_gauss_newton: is_trust_region,
-            may_reuse: has_continuous_hessian(problem) && !crate::off("reuse"),
-            may_damp: !crate::off("flatface") && problem.smooth_degree() > Degree::Affine,
+            may_reuse: has_continuous_hessian(problem),
+            may_damp: problem.smooth_degree() > Degree::Affine,
         })
     }
 
@@ -72,7 +72,7 @@ impl Newton {
                 Effort {
                     may_reuse: self.may_reuse,
                     may_damp: self.may_damp,
-                    gauss_newton: self.uses_gauss_newton && !crate::off("gauss"),
+                    gauss_newton: self.uses_gauss_newton,
                     ..Effort::for_step(problem)
                 },
             )?;
@@ -93,11 +93,7 @@ impl Newton {
                     .iter()
                     .try_for_each(|gradient| self.step.system.learn(problem, gradient))?;
                 // A step that was far too long came from a model that is nearly flat.
-                let shortfall = if problem.is_convex && !crate::off("shortfall") {
-                    1e-2
-                } else {
-                    0.3
-                } / step.length;
+                let shortfall = if problem.is_convex { 1e-2 } else { 0.3 } / step.length;
                 self.step.damping = if shortfall > 1.0 {
                     curvature * shortfall
                 } else {
@@ -118,17 +114,16 @@ impl Newton {
     fn trust_step(&mut self, problem: &mut Problem<'_, '_>) -> Result<Option<Step>> {
         let before = problem.point.value;
         // An unknown whose curvature fades would otherwise lose its damping, and run off (Moré, 1978).
-        problem.scales.memory = if crate::off("more") { 0.0 } else { 0.9 };
+        problem.scales.memory = 0.9;
         for attempt in 1..=12 {
             let prediction = self.step.solve(
                 problem,
                 Effort {
-                    gauss_newton: self.uses_gauss_newton && !crate::off("gauss"),
+                    gauss_newton: self.uses_gauss_newton,
                     ..Effort::for_step(problem)
                 },
             )?;
-            let is_cheap = !crate::off("whole")
-                && self.step.system.is_direct()
+            let is_cheap = self.step.system.is_direct()
                 && self.step.system.spent < 1e6 + 10.0 * problem.iteration_cost();
             let curvature = self.curvature(problem)?;
             if let Some(step) = search(

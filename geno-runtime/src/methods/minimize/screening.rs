@@ -28,7 +28,7 @@ pub(super) struct Screen {
 impl Screen {
     /// None if the problem's evaluations gain nothing by it.
     pub fn new(problem: &mut Problem<'_, '_>) -> Result<Option<Self>> {
-        if crate::off("screen") || !problem.merit.main.can_skip() {
+        if !problem.merit.main.can_skip() {
             return Ok(None);
         }
         let [wanted] = problem.device.vectors(problem.len())?;

@@ -65,9 +65,7 @@ impl RunningGrams {
             term.right.is_none() && is_nonnegative(&term.weights, hessian.threads)
         };
         let is_long = |term: &Term<'_>| is_tall(term.weights.len(), hessian.len);
-        if crate::off("hold")
-            || !(hessian.terms.iter().any(is_long) && hessian.terms.iter().all(is_semidefinite))
-        {
+        if !(hessian.terms.iter().any(is_long) && hessian.terms.iter().all(is_semidefinite)) {
             return;
         }
         self.weights.resize(hessian.terms.len(), Rc::default());

@@ -149,12 +149,7 @@ impl CoordinateDescent {
             Ok(None)
         })?;
         let Some(value) = value else { return Ok(false) };
-        accept(
-            problem,
-            value,
-            (!is_done && !crate::off("extrapolate")).then_some(&earlier),
-        )
-        .map(|()| true)
+        accept(problem, value, (!is_done).then_some(&earlier)).map(|()| true)
     }
 }
 

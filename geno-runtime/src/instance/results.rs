@@ -1,0 +1,137 @@
+//! A solve's answer in the caller's types.
+
+use faer::{Mat, MatRef};
+use geno_ir::{Constraint, Kind, Model, Shape};
+use geno_kernels::host;
+
+use super::reporting::{self, Ending};
+use crate::certify::{Evidence, Verdict};
+use crate::device::Source;
+use crate::error::{Error, Result};
+use crate::evaluator::{Evaluator, Plan};
+use crate::model::{self, Iterate, symmetrize};
+use crate::solve::Answer;
+use crate::{Array, Outcome, Status};
+
+/// The variables, and all else that a solution holds. `plan` is that of the objective as written.
+pub(super) fn present(
+    bound: &mut model::Model<'_, '_>,
+    plan: &mut Option<Plan>,
+    answer: Answer,
+) -> Result<(Vec<Array>, Outcome)> {
+    let Answer {
+        mut x,
+        assessment,
+        verdict,
+        has_diverged,
+        admm,
+    } = answer;
+    let (model, evidence) = (&bound.program.model, verdict.map(Verdict::into_evidence));
+    let mut ray = match &evidence {
+        Some(Evidence::Unbounded(direction) | Evidence::Unattained(direction)) => {
+            Some(Iterate::at(&bound.primal().layout, direction).x)
+        }
+        _ => None,
+    };
+    for unknowns in ray.iter_mut().chain([&mut x]) {
+        to_variables(model, unknowns, bound.device.threads);
+    }
+    let objective = written_objective(bound, plan, &x, assessment.objective)?;
+    let ending = Ending {
+        evidence: evidence.as_ref(),
+        assessment: &assessment,
+        ray: ray.as_deref().unwrap_or_default(),
+        has_diverged,
+    };
+    let report = reporting::report(model, &ending, bound.monitor);
+    if bound.monitor.options.verbose {
+        eprintln!("{report}\nobjective {objective}");
+    }
+    let duals = labelled_duals(model, bound.evaluator, &assessment.duals);
+    let [multipliers, admm] = match report.status {
+        Status::Infeasible | Status::Unbounded | Status::Unattained | Status::Stalled => {
+            Default::default()
+        }
+        _ => [assessment.multipliers, admm],
+    };
+    let ray = ray.map(|ray| arrays(model, ray));
+    Ok((
+        arrays(model, x),
+        Outcome {
+            objective,
+            report,
+            duals,
+            multipliers,
+            admm,
+            ray,
+        },
+    ))
+}
+
+/// A matrix for each variable, in the type that it is declared with.
+pub(super) fn arrays(model: &Model, matrices: Vec<Mat<f64>>) -> Vec<Array> {
+    let variables = model.variables.iter().zip(matrices);
+    variables
+        .map(|(variable, matrix)| Array::new(variable.kind, matrix))
+        .collect()
+}
+
+fn labelled_duals(model: &Model, evaluator: &Evaluator, duals: &[Vec<f64>]) -> Vec<Option<Array>> {
+    let dual = |(k, constraint): (usize, &Constraint)| {
+        constraint.label.as_ref()?;
+        let Shape { rows, cols } = constraint.shape;
+        let kind = match (rows, cols) {
+            (1, 1) => Kind::Scalar,
+            (1, _) | (_, 1) => Kind::Vector,
+            _ => Kind::Matrix,
+        };
+        let (rows, cols) = (evaluator.dim(rows), evaluator.dim(cols));
+        let matrix = MatRef::from_column_major_slice(&duals[k], rows, cols);
+        Some(Array::new(kind, matrix.to_owned()))
+    };
+    model.constraints.iter().enumerate().map(dual).collect()
+}
+
+/// Turns the solver's unknowns into the model's variables.
+fn to_variables(model: &Model, unknowns: &mut [Mat<f64>], threads: usize) {
+    for (variable, matrix) in unknowns.iter_mut().enumerate() {
+        if model.is_factored(variable) {
+            let root = std::mem::replace(matrix, Mat::zeros(matrix.nrows(), matrix.nrows()));
+            host::multiply(matrix.as_mut(), root.as_ref(), root.transpose(), threads);
+        }
+        if model.variables[variable].symmetric {
+            symmetrize(matrix.as_mut());
+        }
+    }
+}
+
+/// The objective as written. `minimised` is what the certifier has measured, or NaN.
+fn written_objective(
+    bound: &mut model::Model<'_, '_>,
+    plan: &mut Option<Plan>,
+    x: &[Mat<f64>],
+    minimised: f64,
+) -> Result<f64> {
+    let model::Model {
+        program,
+        device,
+        evaluator,
+        forms,
+        ..
+    } = bound;
+    let model = &program.model;
+    if !minimised.is_nan() && evaluator.is_exact(program.primal.objective) {
+        let value = minimised + evaluator.constant(device, program.primal.constant)?[0];
+        if value.is_finite() {
+            return Ok(if model.maximize { 0.0 - value } else { value });
+        }
+        let fault = evaluator.first_fault(device, [program.primal.constant])?;
+        return Err(Error::new(format!("{} for these parameters", fault.0)));
+    }
+    let exact = plan
+        .take()
+        .map_or_else(|| evaluator.plan_exactly(device, &[model.objective]), Ok)?;
+    device.put(Source::Matrices(x), forms.primal.merit.x);
+    evaluator.run(device, &exact)?;
+    Ok(device.download(plan.insert(exact).results[0])?[0])
+}
