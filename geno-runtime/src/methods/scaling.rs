@@ -1,8 +1,6 @@
 //! The scales that the methods work in. They start from an estimate of each unknown's typical size,
 //! and so depend on the start. The certifier makes its own.
 
-use geno_kernels::View;
-
 use crate::device::operands;
 use crate::error::Result;
 use crate::model::{Problem, Quantity, finite};
@@ -44,42 +42,34 @@ fn estimate_typical(problem: &mut Problem<'_, '_>) -> Result<()> {
     problem
         .device
         .map(operands![x], [typical], |k, [x]| k.store(x.abs()));
-    // The second round follows constraints that have no size of their own, like x <= t.
-    for _ in 0..if problem.merit.values.is_empty() || crate::off("round2") {
-        1
-    } else {
-        2
-    } {
-        weigh_rows(problem)?;
-        let s = &problem.scales;
-        let inputs = operands![
-            x,
-            problem.merit.image,
-            s.gradient,
-            s.curvature,
-            problem.lower,
-            problem.upper,
-            problem.point.value.abs()
-        ];
-        problem.device.map(
-            inputs,
-            [typical],
-            |k, [x, norms, terms, curvature, lower, upper, value]| {
-                let known = |size| finite(size).select(size, f64::INFINITY);
-                let by_objective =
-                    (terms / curvature).max(1e-4 * (finite(value) / curvature).sqrt());
-                let by_bounds = lower.abs().max(upper.abs());
-                let by_bounds = by_bounds.le(NO_BOUND).select(by_bounds, 0.0);
-                let otherwise = known(by_objective).min(known(by_bounds));
-                // A constraint that holds up to rounding has no size to speak of.
-                let by_rows = known(1.0 / norms.sqrt());
-                let least = by_rows
-                    .gt(1e-10 * finite(otherwise))
-                    .select(by_rows.min(otherwise), otherwise);
-                k.store(x.abs().max(finite(least)));
-            },
-        );
-    }
+    weigh_rows(problem)?;
+    let s = &problem.scales;
+    let inputs = operands![
+        x,
+        problem.merit.image,
+        s.gradient,
+        s.curvature,
+        problem.lower,
+        problem.upper,
+        problem.point.value.abs()
+    ];
+    problem.device.map(
+        inputs,
+        [typical],
+        |k, [x, norms, terms, curvature, lower, upper, value]| {
+            let known = |size| finite(size).select(size, f64::INFINITY);
+            let by_objective = (terms / curvature).max(1e-4 * (finite(value) / curvature).sqrt());
+            let by_bounds = lower.abs().max(upper.abs());
+            let by_bounds = by_bounds.le(NO_BOUND).select(by_bounds, 0.0);
+            let otherwise = known(by_objective).min(known(by_bounds));
+            // A constraint that holds up to rounding has no size to speak of.
+            let by_rows = known(1.0 / norms.sqrt());
+            let least = by_rows
+                .gt(1e-10 * finite(otherwise))
+                .select(by_rows.min(otherwise), otherwise);
+            k.store(x.abs().max(finite(least)));
+        },
+    );
     let [total, count] = problem
         .device
         .reduce(operands![typical], [], |k, [typical]| {
@@ -93,64 +83,6 @@ fn estimate_typical(problem: &mut Problem<'_, '_>) -> Result<()> {
         .map(operands![typical, mean], [typical], |k, [typical, mean]| {
             k.store(typical.gt(0.0).select(typical, mean).clamp(1e-140, 1e140));
         });
-    // An unknown that is next to zero, and that nothing pulls, is still tied to the others.
-    if !crate::off("level1") {
-        level_typical(problem, problem.scales.curvature, 1e-3)?;
-    }
-    if !problem.merit.values.is_empty() && !crate::off("level2") {
-        balance_columns(problem)?;
-        level_typical(problem, problem.merit.image, 1e-2)?;
-    }
-    Ok(())
-}
-
-/// Raises each typical size to a share of the mean one, in the units whose squares are `weights`.
-fn level_typical(problem: &mut Problem<'_, '_>, weights: View, share: f64) -> Result<()> {
-    let typical = problem.scales.typical;
-    let [total, count, largest] =
-        problem
-            .device
-            .reduce(operands![typical, weights], [], |k, [typical, weights]| {
-                k.sum(typical * weights.sqrt());
-                k.sum(weights.gt(0.0));
-                k.max(typical);
-            })?;
-    let inputs = operands![typical, weights, total / count, largest, share];
-    problem.device.map(
-        inputs,
-        [typical],
-        |k, [typical, weights, mean, largest, share]| {
-            k.store(weights.gt(0.0).select(
-                typical.max(share * (mean / weights.sqrt()).min(largest)),
-                typical,
-            ));
-        },
-    );
-    Ok(())
-}
-
-/// Leaves in `merit.image` the squared column norms of the terms' Jacobians, after some rounds
-/// of scaling rows and columns to unit length. These do not depend on the point's size.
-fn balance_columns(problem: &mut Problem<'_, '_>) -> Result<()> {
-    let (weights, norms) = (problem.merit.direction, problem.merit.image);
-    problem.device.copy(1.0, weights);
-    for _ in 0..2 {
-        problem.compute(Quantity::RowNorms)?;
-        for (inputs, &norms) in problem.merit.inputs.iter().zip(&problem.merit.row_norms) {
-            problem
-                .device
-                .map(operands![norms], [inputs.row_weight], |k, [norms]| {
-                    k.store(finite(1.0 / norms))
-                });
-        }
-        problem.compute(Quantity::ColumnNorms)?;
-        problem
-            .device
-            .map(operands![norms], [weights, norms], |k, [norms]| {
-                k.store(finite(1.0 / norms));
-                k.store(finite(norms));
-            });
-    }
     Ok(())
 }
 
