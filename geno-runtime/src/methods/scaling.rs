@@ -76,7 +76,6 @@ fn estimate_typical(problem: &mut Problem<'_, '_>) -> Result<()> {
             k.sum(typical);
             k.sum(typical.gt(0.0));
         })?;
-    problem.scales.is_guess = count == 0.0;
     let mean = if count > 0.0 { total / count } else { 1.0 };
     problem
         .device

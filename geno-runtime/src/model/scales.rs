@@ -30,8 +30,6 @@ pub(crate) struct Scales {
     pub initial_sensitivity: f64,
     /// Whether second-order terms may cancel within the merit's value, as in a quadratic form.
     pub cancels: bool,
-    /// Whether nothing at the start has told how far any unknown goes.
-    pub is_guess: bool,
     /// Whether the point is so far below its typical size that it counts as zero.
     pub is_zero: bool,
     /// The share of the preconditioner that an update keeps at least.
@@ -55,7 +53,6 @@ impl Scales {
             second_order: 0.0,
             initial_sensitivity: 0.0,
             cancels: false,
-            is_guess: false,
             is_zero: false,
             memory: 0.0,
         })

@@ -9,7 +9,6 @@ mod screening;
 
 use geno_ir::Degree;
 
-use super::scaling::{calibrate, rescale};
 use crate::Method;
 use crate::error::Result;
 use crate::model::Problem;
@@ -227,19 +226,6 @@ impl Minimizer {
             return Ok(true);
         }
         problem.advance(step.value)?;
-        if problem.scales.is_guess && !crate::off("guess") && problem.merit.inputs.is_empty() {
-            // The search has found the scale that the start could not tell.
-            self.forget();
-            calibrate(problem)?;
-        }
-        // After a leap down a wall, the scales and the curvature that were learnt no longer hold.
-        if !crate::off("leap")
-            && step.length > 3.0
-            && problem.point.value.abs() < 0.1 * point.value.abs()
-        {
-            self.forget();
-            rescale(problem)?;
-        }
         Ok(true)
     }
 
