@@ -11,8 +11,6 @@ use crate::off;
 
 /// The most that a penalty grows.
 const LARGEST_GROWTH: f64 = 1e12;
-/// The history of L-BFGS-B can hold the curvature of this many rows, however large it is.
-const FEW_ROWS: usize = 3;
 
 /// How a minimiser's penalties start and grow.
 struct Schedule {
@@ -35,12 +33,8 @@ const GENTLE: Schedule = Schedule {
     growth: 3.0,
 };
 
-fn schedule(problem: &Problem<'_, '_>, is_newton: bool) -> Schedule {
-    if (is_newton) || (problem.merit.rows <= FEW_ROWS && !off("few_rows")) {
-        FAST
-    } else {
-        GENTLE
-    }
+fn schedule(is_newton: bool) -> Schedule {
+    if is_newton { FAST } else { GENTLE }
 }
 
 /// How one term has fared.
@@ -75,7 +69,7 @@ impl Penalties {
             return Ok(penalties);
         }
         let (formulation, graph) = (problem.merit.formulation, problem.evaluator.source);
-        let strength = schedule(problem, is_newton).strength;
+        let strength = schedule(is_newton).strength;
         // With no bound or kink in its way, a Newton step follows a plane however large the penalty is.
         let is_open =
             is_newton && problem.is_convex && is_smooth(problem) && !problem.has_bounds()?;
@@ -114,7 +108,7 @@ impl Penalties {
         }
         let Schedule {
             expected, growth, ..
-        } = schedule(problem, is_newton);
+        } = schedule(is_newton);
         let (tolerance, overall) = (problem.tolerance, residuals.residual(problem.tolerance));
         let worst = residuals.by_term.iter().copied().fold(0.0, f64::max);
         let mut is_stuck = false;
