@@ -1,6 +1,6 @@
 //! The penalties of the augmented Lagrangian, and the update of its multipliers.
 
-use geno_ir::{Degree, Origin};
+use geno_ir::Degree;
 
 use crate::device::operands;
 use crate::error::Result;
@@ -83,9 +83,6 @@ impl Penalties {
                 if is_plane && is_open {
                     // The penalty multiplies the rounding in the gradient too.
                     penalties.increase(problem, position, (1e9 * problem.tolerance).min(1e3));
-                } else if term.origin == Origin::Norm && term.whole && !off("norm") {
-                    // A norm is smooth but at one point, so a sharp one is seldom ill-conditioned.
-                    penalties.increase(problem, position, 30.0);
                 }
             }
             Ok(())
