@@ -7,7 +7,6 @@ use crate::error::Result;
 use crate::methods::convergence::Residuals;
 use crate::methods::scaling::{change_inputs, rescale};
 use crate::model::Problem;
-use crate::off;
 
 /// The most that a penalty grows.
 const LARGEST_GROWTH: f64 = 1e12;
@@ -43,7 +42,6 @@ struct History {
     growth: f64,
     residual: f64,
     infeasibility: f64,
-    is_concave: bool,
 }
 
 pub(super) struct Penalties {
@@ -59,7 +57,6 @@ impl Penalties {
             growth: 1.0,
             residual: f64::INFINITY,
             infeasibility: f64::INFINITY,
-            is_concave: false,
         };
         let mut penalties = Self {
             terms: vec![history; problem.merit.inputs.len()],
@@ -116,7 +113,7 @@ impl Penalties {
                 let (history, residual) = (&mut self.terms[term], residuals.by_term[term]);
                 let matters =
                     residual > tolerance || (overall > tolerance && residual >= 0.1 * worst);
-                let mut factor = if matters && residual > expected * history.residual {
+                let factor = if matters && residual > expected * history.residual {
                     growth
                 } else {
                     1.0
@@ -125,23 +122,6 @@ impl Penalties {
                 is_stuck |=
                     infeasibility > tolerance && infeasibility > 0.9 * history.infeasibility;
                 (history.residual, history.infeasibility) = (residual, infeasibility);
-                // A kink that the model rewards repels the point, and smoothing would only hide that.
-                if values.constraint.is_none()
-                    && !problem.is_convex
-                    && !history.is_concave
-                    && !off("concave")
-                {
-                    let [largest, least] =
-                        problem
-                            .device
-                            .reduce(operands![values.weight], [], |k, [weight]| {
-                                k.max(weight);
-                                k.max(-weight);
-                            })?;
-                    let [largest, least] = problem.device.ranks.max([largest, least]);
-                    history.is_concave = largest <= 0.0 && least > 0.0;
-                    factor *= if history.is_concave { 1e6 } else { 1.0 };
-                }
                 self.increase(problem, term, factor);
             }
             Ok(())
