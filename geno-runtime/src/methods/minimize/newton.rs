@@ -140,12 +140,7 @@ impl Newton {
                 } else {
                     1.0
                 };
-                let is_idle = !crate::off("idledamp") && self.step.damping < 1e-2 * curvature;
-                self.step.damping *=
-                    (1.0 - (2.0 * gain - 1.0).powi(3)).clamp(if is_idle { 0.1 } else { 0.2 }, 2.0);
-                if step.length < 1.0 && !crate::off("shortdamp") {
-                    self.step.damping = self.step.damping.max(0.3 * curvature / step.length);
-                }
+                self.step.damping *= (1.0 - (2.0 * gain - 1.0).powi(3)).clamp(0.2, 2.0);
                 self.uses_gauss_newton = (0.0..0.8 * before).contains(&step.value);
                 return Ok(Some(step));
             }
