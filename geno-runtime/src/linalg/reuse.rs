@@ -5,9 +5,6 @@
 /// A matrix is kept if forming it costs this many steps without that, and this much.
 const DEAR: f64 = 2.5;
 const NOTICEABLE: f64 = 5e5;
-/// No more are kept after so many have not lowered the error tenfold. Where the curvature fades
-/// from step to step, as for separable classes, only fresh ones leap ahead.
-const MOST_FAILURES: usize = 2;
 
 #[derive(Default)]
 pub(crate) struct Reuse {
@@ -15,21 +12,13 @@ pub(crate) struct Reuse {
     lifetime: usize,
     /// Whether the current step has an old matrix.
     pub is_on: bool,
-    /// The error at which the last kept matrix was formed.
-    formed_at: Option<f64>,
-    failures: usize,
 }
 
 impl Reuse {
     /// Decides how long to keep a matrix that costs `forming`, where a step without that costs
     /// `step`: until the steps have cost about as much as a new one.
-    pub(super) fn grant(&mut self, forming: f64, step: f64, error: f64) {
-        if forming <= NOTICEABLE.max(DEAR * step) {
-            return;
-        }
-        let before = self.formed_at.replace(error);
-        self.failures += usize::from(before.is_some_and(|before| error > 0.1 * before));
-        if self.failures <= MOST_FAILURES || crate::off("failures") {
+    pub(super) fn grant(&mut self, forming: f64, step: f64) {
+        if forming > NOTICEABLE.max(DEAR * step) {
             self.lifetime = (1.3 * forming / step) as usize;
         }
     }

@@ -192,7 +192,7 @@ impl System {
             (Kind::Dense, _) => {
                 if effort.may_reuse {
                     let step = problem.iteration_cost() + 2.0 * cost::cholesky(problem.len());
-                    self.reuse.grant(cost, step, problem.point.error);
+                    self.reuse.grant(cost, step);
                 }
                 let is_hardly_dearer = |survey: Survey| {
                     survey.dense.is_some() && survey.dense_cost(problem, problem.len()) < 1.5 * cost
