@@ -11,14 +11,13 @@ use geno_kernels::{Unary, View};
 use crate::device::operands;
 use crate::error::Result;
 use crate::linalg::{Rule, search};
-use crate::methods::scaling::{calibrate, rescale};
+use crate::methods::scaling::rescale;
 use crate::model::{Limits, Problem};
 
 /// A sweep that leaves more than this share of the error is the last: L-BFGS-B is then faster.
 const SLOW: f64 = 0.3;
-/// Misses, as logarithms: one that may be left, and one at which the scales said nothing.
+/// The logarithm of the factor by which a row may miss at the end.
 const NEAR: f64 = 0.3;
-const FAR: f64 = 20.0;
 
 pub(crate) struct Sinkhorn {
     /// What each row must equal, and zero for an inequality.
@@ -52,12 +51,8 @@ impl Sinkhorn {
                 }
                 if let Some(step) = search(problem, self.direction, Rule::Shorten)? {
                     problem.advance(step.value)?;
-                    if miss > FAR && !crate::off("sinkfar") {
-                        calibrate(problem)?;
-                    } else {
-                        rescale(problem)?;
-                        problem.accept(step.value)?;
-                    }
+                    rescale(problem)?;
+                    problem.accept(step.value)?;
                 }
             }
             let is_fast =
