@@ -18,12 +18,10 @@ use steps::Residuals;
 const MOST_ITERATIONS: usize = 250;
 /// Iterations without progress that end it, as for a program without an optimum.
 const PATIENCE: usize = 40;
-/// A full step removes the residuals. One that stays above this shows the proximal term holding the
-/// point back in a flat valley, so a point that has converged is followed for some more steps.
-const SETTLED: f64 = 1e-11;
-const CONFIRMATIONS: usize = 20;
+/// The most points that are proposed.
+const MOST_PROPOSALS: usize = 20;
 /// With a larger residual, a point is only a start for another method.
-const NEARLY_SETTLED: f64 = 1e-9;
+const SETTLED: f64 = 1e-9;
 /// With a larger one still, it is not even that.
 const USEFUL: f64 = 1e-4;
 
@@ -36,9 +34,7 @@ pub(crate) struct Interior {
     /// The least error so far, and the iterations since.
     least_error: f64,
     idle: usize,
-    /// The last point that has converged but not settled, and the iterations since the first such.
-    converged: Option<Iterate>,
-    confirmations: usize,
+    proposals: usize,
     /// The last point that is near.
     near: Option<Iterate>,
 }
@@ -52,8 +48,7 @@ impl Interior {
             iterations: 0,
             least_error: f64::INFINITY,
             idle: 0,
-            converged: None,
-            confirmations: 0,
+            proposals: 0,
             near: None,
         })
     }
@@ -84,7 +79,6 @@ impl Interior {
             (self.least_error, self.idle + 1)
         };
         self.iterations += 1;
-        self.confirmations += usize::from(self.converged.is_some() || self.confirmations > 0);
         Ok(())
     }
 
@@ -111,7 +105,7 @@ impl Solver for Interior {
         while self.is_sound
             && self.iterations < MOST_ITERATIONS
             && self.idle <= PATIENCE
-            && self.confirmations < CONFIRMATIONS
+            && self.proposals < MOST_PROPOSALS
             && model.monitor.stop().is_none()
         {
             self.is_sound = self.program.step()?;
@@ -124,22 +118,14 @@ impl Solver for Interior {
                 continue;
             }
             self.is_sound &= gap > 1e-24 || error > 1e-14;
-            let (iterate, has_converged) = crossover::round(
-                model,
-                &self.iterate(model, &residuals),
-                error <= NEARLY_SETTLED,
-            )?;
+            let (iterate, has_converged) =
+                crossover::round(model, &self.iterate(model, &residuals), error <= SETTLED)?;
             self.near = Some(iterate.clone());
-            if has_converged && (error <= SETTLED || crate::off("confirm")) {
-                (self.converged, self.confirmations) = (None, self.confirmations + 1);
+            if has_converged {
+                self.proposals += 1;
                 return Ok(Stop::Settled(iterate));
-            } else if has_converged {
-                self.converged = Some(iterate);
             }
         }
-        Ok(self
-            .converged
-            .take()
-            .map_or_else(|| Stop::Ended(self.near.take()), Stop::Settled))
+        Ok(Stop::Ended(self.near.take()))
     }
 }
