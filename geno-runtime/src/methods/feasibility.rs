@@ -7,7 +7,7 @@ use super::snapshot::Snapshot;
 use super::{Reply, Solver, Start, Stop, start};
 use crate::device::Source;
 use crate::error::Result;
-use crate::model::{Correction, Form, Iterate, Model, Problem, Suspended};
+use crate::model::{Form, Iterate, Model, Problem, Suspended};
 
 const MOST_ROUNDS: usize = 40;
 /// The relative stationarity of the first round, and that at which a point is first proposed.
@@ -112,14 +112,7 @@ impl Solver for FeasibilitySearch {
             self.saved.restore(problem)?;
             self.accuracy *= 0.1;
             if let Reply::Correct(correction) = reply {
-                // The constraints keep multipliers of zero.
-                follow(
-                    problem,
-                    &Correction {
-                        multipliers: None,
-                        ..correction
-                    },
-                )?;
+                follow(problem, &correction)?;
             }
         }
         let stop = self.iterate(problem)?;

@@ -15,14 +15,7 @@ pub(in crate::methods) fn follow(
     }
     let (step, x) = (problem.merit.direction, problem.point.x);
     problem.device.backend.write(step, &correction.step);
-    // With its multipliers it is a step of sequential quadratic programming, which is taken whole.
-    let multipliers = correction
-        .multipliers
-        .as_ref()
-        .filter(|terms| !terms.is_empty() && !crate::off("sqp"));
-    if let Some(multipliers) = multipliers {
-        problem.set_multipliers(multipliers);
-    } else if let Some(found) = search(problem, step, Rule::Extend(0.3))? {
+    if let Some(found) = search(problem, step, Rule::Extend(0.3))? {
         return problem.advance(found.value).map(|()| true);
     }
     // From a saddle, the way down starts level.
@@ -34,10 +27,7 @@ pub(in crate::methods) fn follow(
                 k.store((x + step).clamp(lower, upper))
             });
         let value = problem.evaluate()?;
-        Ok(
-            (value.is_finite() && (multipliers.is_some() || value < problem.point.value))
-                .then_some(value),
-        )
+        Ok((value.is_finite() && value < problem.point.value).then_some(value))
     })?;
     value.map_or(Ok(false), |value| problem.advance(value).map(|()| true))
 }
