@@ -35,9 +35,3 @@ pub use outcome::Outcome;
 pub use ranks::traffic;
 pub use ranks::{CommunicatorArg, Ranks};
 pub use report::{Progress, Report, Stage, Status};
-
-pub(crate) fn off(name: &str) -> bool {
-    static OFF: std::sync::LazyLock<String> =
-        std::sync::LazyLock::new(|| std::env::var("GENO_OFF").unwrap_or_default());
-    OFF.split(',').any(|off| off == name)
-}

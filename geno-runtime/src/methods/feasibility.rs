@@ -4,7 +4,7 @@ use super::convergence::measure;
 use super::minimize::{End, Minimizer, Policy, follow};
 use super::scaling::{calibrate, change_inputs, rescale};
 use super::snapshot::Snapshot;
-use super::{Reply, Solver, Start, Stop, start};
+use super::{Reply, Solver, Stop};
 use crate::device::Source;
 use crate::error::Result;
 use crate::model::{Form, Iterate, Model, Problem, Suspended};
@@ -29,25 +29,10 @@ pub(crate) struct FeasibilitySearch {
 }
 
 impl FeasibilitySearch {
-    /// Starts from a point, or else from the start. None if the constraints are not finite there.
-    pub fn new(
-        model: &mut Model<'_, '_>,
-        policy: Policy,
-        from: Option<&Iterate>,
-        start: &Start,
-    ) -> Result<Option<Self>> {
-        let (program, limits) = (model.program, model.limits);
+    /// None if the constraints are not finite at the point.
+    pub fn new(model: &mut Model<'_, '_>, policy: Policy, from: &Iterate) -> Result<Option<Self>> {
         let problem = &mut model.problem(Form::Feasibility)?;
-        let has_begun = match from {
-            Some(from) => problem.try_start(Source::Matrices(&from.x))?,
-            None => start::find(
-                problem,
-                &program.model,
-                &start.variables,
-                limits.bounds.ends(),
-            )?,
-        };
-        if !has_begun {
+        if !problem.try_start(Source::Matrices(&from.x))? {
             return Ok(None);
         }
         calibrate(problem)?;

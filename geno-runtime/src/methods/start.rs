@@ -68,7 +68,7 @@ pub(super) fn begin(
 
 /// The same, but says whether there is a point at which the model is finite. If there is none, the
 /// last evaluation is at the first that was tried.
-pub(super) fn find(
+fn find(
     problem: &mut Problem<'_, '_>,
     model: &Model,
     starts: &[Option<Vec<f64>>],

@@ -180,7 +180,7 @@ impl Solve<'_> {
                     }
                 }
                 Stop::Violated(iterate) => {
-                    no_optimum::seek_feasibility(model, self.start, minimizer, &iterate)?
+                    no_optimum::seek_feasibility(model, minimizer, &iterate)?
                 }
                 Stop::Diverged {
                     origin,
@@ -188,13 +188,7 @@ impl Solve<'_> {
                     directions,
                 } => {
                     self.has_diverged = true;
-                    no_optimum::explain_divergence(
-                        model,
-                        self.start,
-                        minimizer,
-                        [origin, far],
-                        &directions,
-                    )?
+                    no_optimum::explain_divergence(model, minimizer, [origin, far], &directions)?
                 }
                 Stop::Ended(iterate) => break self.conclude(model, refinement, iterate)?,
             };

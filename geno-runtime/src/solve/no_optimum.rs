@@ -16,58 +16,43 @@ const NEGLIGIBLE: f64 = 1e-6;
 /// Minimises the violation alone: to the verdict `Infeasible`, a feasible point, or neither.
 pub(super) fn seek_feasibility(
     model: &mut Model<'_, '_>,
-    start: &Start,
     minimizer: Method,
     from: &Iterate,
 ) -> Result<Response> {
     if model.program.feasibility.is_none() {
         return Ok(Response::Reply(Reply::Feasible(from.clone())));
     }
-    // The objective may have driven the point to where the constraints are hard to minimise.
-    for from in [Some(from), None]
-        .into_iter()
-        .take(if crate::off("retry") { 1 } else { 2 })
-    {
-        let response = model.scoped(|model| {
-            let Some(mut search) =
-                FeasibilitySearch::new(model, strategy::policy(minimizer), from, start)?
-            else {
-                return Ok(None);
+    model.scoped(|model| {
+        let Some(mut search) = FeasibilitySearch::new(model, strategy::policy(minimizer), from)?
+        else {
+            return Ok(Response::Reply(Reply::Continue));
+        };
+        let mut reply = Reply::Continue;
+        loop {
+            let iterate = match search.run(model, reply)? {
+                Stop::Converged(iterate) => iterate,
+                Stop::Ended(Some(point)) => return Ok(Response::Reply(Reply::Feasible(point))),
+                _ => return Ok(Response::Reply(Reply::Continue)),
             };
-            let mut reply = Reply::Continue;
-            loop {
-                let iterate = match search.run(model, reply)? {
-                    Stop::Converged(iterate) => iterate,
-                    Stop::Ended(Some(point)) => {
-                        return Ok(Some(Response::Reply(Reply::Feasible(point))));
-                    }
-                    _ => return Ok(None),
-                };
-                let certificate = certify::infeasibility(model, &iterate)?;
-                if certificate.verdict.is_some() {
-                    return Ok(Some(Response::Verdict(Answer::new(iterate, certificate))));
-                }
-                reply = certificate
-                    .correction
-                    .map_or(Reply::Continue, Reply::Correct);
+            let certificate = certify::infeasibility(model, &iterate)?;
+            if certificate.verdict.is_some() {
+                return Ok(Response::Verdict(Answer::new(iterate, certificate)));
             }
-        })?;
-        if let Some(response) = response {
-            return Ok(response);
+            reply = certificate
+                .correction
+                .map_or(Reply::Continue, Reply::Correct);
         }
-    }
-    Ok(Response::Reply(Reply::Continue))
+    })
 }
 
 /// Looks into iterates that have run off from one point to another.
 pub(super) fn explain_divergence(
     model: &mut Model<'_, '_>,
-    start: &Start,
     minimizer: Method,
     [origin, far]: [Iterate; 2],
     directions: &[Vec<f64>],
 ) -> Result<Response> {
-    let near = match seek_feasibility(model, start, minimizer, &origin)? {
+    let near = match seek_feasibility(model, minimizer, &origin)? {
         Response::Reply(Reply::Feasible(near)) => near,
         Response::Reply(_) => origin,
         verdict => return Ok(verdict),
