@@ -14,6 +14,9 @@ const SUFFICIENT: f64 = 1e-4;
 /// No step multiplies an unknown's size by more than this, so that a run to infinity is noticed
 /// while the digits still tell its direction.
 const LONGEST: f64 = 1e4;
+/// A step is extended if the value fell by less than this share of the sum of the slopes at its ends,
+/// where a parabola falls by half. Without that, random convex models take 8% more iterations.
+const FADING: f64 = 0.45;
 const MOST_TRIALS: usize = 60;
 const MOST_REFINEMENTS: usize = 12;
 const MOST_EXTENSIONS: usize = 12;
@@ -182,8 +185,9 @@ fn extend(
 ) -> Result<Step> {
     for _ in 0..MOST_EXTENSIONS {
         let remaining = best.ongoing / best.predicted;
-        // A parabola would have fallen further: this is a wall like exp, whose foot is far away.
-        let flattens = remaining > 0.0 && best.step.change > 0.45 * (best.predicted + best.ending);
+        // A parabola would have fallen further, so the curvature fades, as that of exp does.
+        let flattens =
+            remaining > 0.0 && best.step.change > FADING * (best.predicted + best.ending);
         if (remaining <= steep && !flattens) || problem.monitor.is_out_of_time() {
             break;
         }

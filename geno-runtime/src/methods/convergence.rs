@@ -20,7 +20,7 @@ pub(crate) struct Residuals {
     pub stationarity: f64,
     /// The largest violation, relative to the terms of its constraint.
     pub relative_violation: f64,
-    /// By term, the largest violation as the test counts it.
+    /// By term, the largest violation with large terms held to more digits.
     pub infeasibility: Vec<f64>,
     /// By term, the largest relative residual of feasibility and complementarity.
     pub by_term: Vec<f64>,
@@ -49,7 +49,7 @@ impl Residuals {
         worst(self.by_term.iter().copied().chain([gap]))
     }
 
-    /// The first-order test.
+    /// Whether all residuals are within the tolerance.
     pub fn passes(&self, tolerance: f64) -> bool {
         self.objective.is_finite()
             && self.stationarity <= tolerance
@@ -102,7 +102,7 @@ fn allowance(problem: &Problem<'_, '_>, objective: f64) -> f64 {
     0.5 * tolerance * objective + first_order + floor * floor * scales.second_order
 }
 
-/// A term's relative violation, that as the test counts it, and its lack of complementarity.
+/// A term's relative violation, that with large terms held to more digits, and its lack of complementarity.
 fn measure_term(problem: &mut Problem<'_, '_>, term: usize) -> Result<[f64; 3]> {
     let (values, inputs, norms) = (
         problem.merit.values[term],

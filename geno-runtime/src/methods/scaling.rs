@@ -62,7 +62,7 @@ fn estimate_typical(problem: &mut Problem<'_, '_>) -> Result<()> {
             let by_bounds = lower.abs().max(upper.abs());
             let by_bounds = by_bounds.le(NO_BOUND).select(by_bounds, 0.0);
             let otherwise = known(by_objective).min(known(by_bounds));
-            // A constraint that holds up to rounding has no size to speak of.
+            // A constraint that holds up to rounding says nothing of a size.
             let by_rows = known(1.0 / norms.sqrt());
             let least = by_rows
                 .gt(1e-10 * finite(otherwise))
@@ -118,6 +118,7 @@ pub fn rescale(problem: &mut Problem<'_, '_>) -> Result<()> {
     derive_scales(problem)
 }
 
+/// Finds the secant, the floors and the preconditioner from the sizes of the terms.
 fn derive_scales(problem: &mut Problem<'_, '_>) -> Result<()> {
     let (x, s) = (problem.point.x, &mut problem.scales);
     let inputs = operands![x, s.gradient, s.curvature, s.typical, problem.point.free];
@@ -162,7 +163,8 @@ fn derive_scales(problem: &mut Problem<'_, '_>) -> Result<()> {
     )?;
     (s.first_order, s.second_order) = (first_order, second_order);
 
-    // The caps matter where curvature is extreme, as that of an entropy near zero.
+    // Each gradient entry and each unknown gets a floor from the others. The floors are capped, since
+    // the curvature of an entropy near zero would make them huge.
     let inputs = operands![
         s.gradient,
         s.curvature,

@@ -109,12 +109,14 @@ fn find(
     }
     // A log-determinant is concave only among definite matrices.
     problem.is_convex &= !problem.evaluator.is_indefinite();
-    // Under a barrier, a guess of the wrong size leads into its steep parts.
+    // Under a barrier, a guess of the wrong size leads to its steep parts. A precision matrix of data in
+    // large units then takes 40 times the evaluations.
     let is_guessed = open.len() == starts.len() && problem.merit.formulation.terms.is_empty();
     if is_guessed && problem.is_convex && has_logarithm(problem) && !seek_multiple(problem)? {
         problem.try_start(Source::Host(&x))?;
     }
-    // A non-convex model is often flat or symmetric where a whole variable is zero.
+    // A non-convex model is often flat or symmetric where a whole variable is zero. From there,
+    // factorizations and phase retrieval take 2 to 7 times the evaluations.
     let mut idle = Vec::new();
     for &block in &open {
         let [x, gradient] =

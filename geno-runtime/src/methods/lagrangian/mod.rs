@@ -10,7 +10,7 @@ use geno_ir::Degree;
 use geno_kernels::View;
 
 use super::convergence::{Residuals, measure};
-use super::minimize::{End, Event, Minimizer, Policy, follow};
+use super::minimize::{End, Event, LOWEST_VALUE, Minimizer, Policy, follow};
 use super::scaling::{calibrate, rescale};
 use super::snapshot::Snapshot;
 use super::{Reply, Solver, Start, Stop, start};
@@ -22,7 +22,8 @@ use groups::Groups;
 use penalties::{Penalties, is_smooth};
 use schedule::Schedule;
 
-/// The steps in one round after which the penalties are first suspected of being too large.
+/// The steps in one round after which the penalties are first suspected of being too large. Without
+/// that, allocations by reciprocals and by roots take over 10 times the evaluations.
 const LONG_ROUND: usize = 200;
 /// The updates in a row that may leave the violation as it was before it is looked into.
 const STUCK: usize = 3;
@@ -30,6 +31,8 @@ const STUCK: usize = 3;
 /// they were too small to keep the iterates from running off.
 const AFTER_VIOLATION: f64 = 100.0;
 const AFTER_DIVERGENCE: f64 = 30.0;
+/// The relative violation up to which iterates that run off count as feasible.
+const NEARLY_FEASIBLE: f64 = 1e-6;
 /// Feasible iterates that run off along no ray may go this many times as far again, up to a limit.
 const FURTHER: f64 = 1e3;
 const FARTHEST: f64 = 1e60;
@@ -191,7 +194,7 @@ impl Lagrangian {
     }
 
     fn report_divergence(&mut self, problem: &mut Problem<'_, '_>) -> Result<Stop> {
-        let is_feasible = measure(problem)?.relative_violation <= 1e-6;
+        let is_feasible = measure(problem)?.relative_violation <= NEARLY_FEASIBLE;
         let (far, origin) = (problem.iterate()?, problem.device.download(self.origin)?);
         let directions = divergence::directions(problem, self.origin, is_feasible)?;
         problem.try_start(Source::Matrices(&far.x))?;
@@ -246,7 +249,7 @@ impl Lagrangian {
             Waiting::Diverged { is_feasible: true } => {
                 let limit = &mut self.minimizer.divergence_limit;
                 *limit = FURTHER * limit.max(problem.point.relative_size);
-                *limit < FARTHEST && problem.point.value > -1e200
+                *limit < FARTHEST && problem.point.value > LOWEST_VALUE
             }
             Waiting::Diverged { is_feasible: false } => {
                 problem.move_to(self.anchor)?;

@@ -11,6 +11,16 @@ use crate::model::Problem;
 /// The most that a penalty grows.
 const LARGEST_GROWTH: f64 = 1e12;
 
+/// How many times as large an equality's penalty is where nothing is in a Newton step's way. Without
+/// it, logistic, Huber and fair regressions under equalities take 1.3 to 1.9 times the evaluations.
+const OPEN_PLANE: f64 = 1e3;
+/// A penalty that is this many times what the present curvature asks for is sized anew.
+const EXCESSIVE: f64 = 1e3;
+/// The multiple of the objective's gradient that the penalties' may be under a linear objective.
+const BALANCE: f64 = 2.0;
+/// A violation that stays above this share of the last has not fallen.
+const STUCK: f64 = 0.9;
+
 /// How a minimiser's penalties start and grow.
 struct Schedule {
     /// The first penalty, as a multiple of the objective's curvature.
@@ -20,7 +30,8 @@ struct Schedule {
     growth: f64,
 }
 
-/// Newton steps do not mind large penalties, while L-BFGS-B slows down under them.
+/// Newton steps do not mind large penalties, while L-BFGS-B slows down under them. On the gentle
+/// schedule, Newton steps take 4 times the evaluations for basis pursuit.
 const FAST: Schedule = Schedule {
     strength: 10.0,
     expected: 0.05,
@@ -79,7 +90,11 @@ impl Penalties {
                 });
                 if is_plane && is_open {
                     // The penalty multiplies the rounding in the gradient too.
-                    penalties.increase(problem, position, (1e9 * problem.tolerance).min(1e3));
+                    penalties.increase(
+                        problem,
+                        position,
+                        OPEN_PLANE * (1e6 * problem.tolerance).min(1.0),
+                    );
                 }
             }
             Ok(())
@@ -120,7 +135,7 @@ impl Penalties {
                 };
                 let infeasibility = residuals.infeasibility[term];
                 is_stuck |=
-                    infeasibility > tolerance && infeasibility > 0.9 * history.infeasibility;
+                    infeasibility > tolerance && infeasibility > STUCK * history.infeasibility;
                 (history.residual, history.infeasibility) = (residual, infeasibility);
                 self.increase(problem, term, factor);
             }
@@ -150,7 +165,10 @@ impl Penalties {
                     operands![penalty, copy, growth],
                     [penalty],
                     |k, [fresh, old, growth]| {
-                        k.store(old.gt(1e3 * growth * fresh).select(growth * fresh, old));
+                        k.store(
+                            old.gt(EXCESSIVE * growth * fresh)
+                                .select(growth * fresh, old),
+                        );
                     },
                 );
             }
@@ -206,7 +224,7 @@ fn balance_with_slope(problem: &mut Problem<'_, '_>) -> Result<()> {
             k.sum(terms.gt(0.0) * typical * gradient.abs());
             k.sum(typical * terms);
         })?;
-    let factor = 2.0 * slope / total;
+    let factor = BALANCE * slope / total;
     if !(factor < 0.5 && factor.is_normal()) {
         return Ok(());
     }

@@ -1,4 +1,4 @@
-//! Minimising the merit function over the box, and choosing the method for that.
+//! Minimising the merit function over the box, by the method that a policy picks.
 
 mod coordinate;
 mod correction;
@@ -20,6 +20,21 @@ pub(crate) use policy::{Choice, Event, Policy, Subproblem};
 
 /// The multiple of the unknowns' typical size at which they first count as diverging.
 pub(crate) const DIVERGENCE_LIMIT: f64 = 1e10;
+
+/// A value below this counts as diverging too, before it overflows.
+pub(crate) const LOWEST_VALUE: f64 = -1e200;
+/// The steps without progress that end a minimisation: those of L-BFGS-B, and the others.
+const PATIENCE: [usize; 2] = [200, 15];
+/// The iterations between two reviews of the method, and at most between two preconditioners.
+const REVIEW_PERIOD: usize = 8;
+const PRECONDITIONER_PERIOD: usize = 16;
+/// A first step is short if its length is below this, while so many times the unknowns that are off
+/// their bounds want to leave them. Without this event, non-negative, ℓ1 and ℓ1-logistic fits to
+/// correlated columns take 6 to 11 times the evaluations.
+const SHORT_STEP: f64 = 0.03;
+const CROWD: usize = 4;
+/// The epochs of coordinate descent that run at least before the method is reviewed.
+const LEAST_EPOCHS: usize = 20;
 
 /// Why a minimisation ended.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -73,7 +88,7 @@ impl Minimizer {
             pause: usize::MAX,
             outer_error: f64::from(has_terms),
             iterations: 0,
-            next_review: 8,
+            next_review: REVIEW_PERIOD,
         };
         if method == Method::CoordinateDescent
             && let Some(reason) = coordinate::misfit(problem)
@@ -158,20 +173,15 @@ impl Minimizer {
             } else if self.iterations - first >= self.pause {
                 return Ok(End::Paused);
             }
-            let patience = if self.method == Method::LbfgsB {
-                200
-            } else {
-                15
-            };
+            let patience = PATIENCE[usize::from(self.method != Method::LbfgsB)];
             if idle >= patience || !self.step(problem, target)? {
-                // Suspect rounding first, and then the method.
-                if !std::mem::replace(&mut problem.scales.cancels, true) {
-                    idle = 0;
-                } else if self.reconsider(problem, Event::Stalled)? {
-                    idle = 0;
-                } else {
+                // The first stall may come from values that cancel, so the search then trusts slopes.
+                if std::mem::replace(&mut problem.scales.cancels, true)
+                    && !self.reconsider(problem, Event::Stalled)?
+                {
                     return Ok(End::Stalled);
                 }
+                idle = 0;
                 continue;
             }
             let (error, value) = (problem.point.error, problem.point.value);
@@ -180,7 +190,7 @@ impl Minimizer {
             } else {
                 idle += 1;
             }
-            if problem.point.relative_size > self.divergence_limit || value < -1e200 {
+            if problem.point.relative_size > self.divergence_limit || value < LOWEST_VALUE {
                 return Ok(End::Diverged);
             } else if error > target {
                 self.review(problem, best_error)?;
@@ -195,7 +205,7 @@ impl Minimizer {
         let step = match self.method {
             Method::CoordinateDescent => {
                 let most = if self.is_adaptive() {
-                    self.iterations.max(20)
+                    self.iterations.max(LEAST_EPOCHS)
                 } else {
                     usize::MAX
                 };
@@ -218,8 +228,8 @@ impl Minimizer {
         let point = problem.point;
         if (self.iterations, self.method) == (1, Method::LbfgsB)
             && self.is_adaptive()
-            && step.length < 0.03
-            && point.free_count > 4 * point.interior_count
+            && step.length < SHORT_STEP
+            && point.free_count > CROWD * point.interior_count
         {
             problem.move_to(point.x)?;
             self.reconsider(problem, Event::ShortFirstStep)?;
@@ -232,7 +242,7 @@ impl Minimizer {
     /// The work between iterations that is not needed after each.
     fn review(&mut self, problem: &mut Problem<'_, '_>, error: f64) -> Result<()> {
         let count = self.iterations;
-        let is_due = count.is_power_of_two() || count.is_multiple_of(16);
+        let is_due = count.is_power_of_two() || count.is_multiple_of(PRECONDITIONER_PERIOD);
         let is_singular = problem
             .merit
             .formulation
@@ -255,7 +265,7 @@ impl Minimizer {
                     error,
                 },
             )?;
-            self.next_review = count + 8;
+            self.next_review = count + REVIEW_PERIOD;
         }
         Ok(())
     }

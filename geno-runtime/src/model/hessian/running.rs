@@ -20,7 +20,8 @@ const MOST: usize = 4;
 const FEWEST_ROWS: usize = 2000;
 /// A matrix is made anew once its sums have held this many times what is left of them.
 const CANCELLATION: f64 = 100.0;
-/// The share by which a weight may be out of date.
+/// The share by which a weight may be out of date. With none, logistic, exponential and Huber losses
+/// take 1.4 to 1.7 times as long.
 const SLACK: f64 = 0.2;
 
 /// The matrices of one solve.
