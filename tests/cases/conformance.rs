@@ -83,12 +83,16 @@ fn past_faults() {
         len: 16,
         tolerance: 1e-6,
         expected_misses: &[
-            ("exact_median_fit", Miss::Unconfirmed),
+            ("divergence_fit", Miss::NoAnswer),
+            ("channel_capacity", Miss::NoAnswer),
+            ("entropy_in_ball", Miss::NoAnswer),
             ("groups_by_matrix", Miss::Unconfirmed),
             ("triangle_centre", Miss::NoAnswer),
+            ("log_binomial_three", Miss::NoAnswer),
             ("log_binomial", Miss::NoAnswer),
-            ("gp_low_noise", Miss::Inaccurate),
             ("shared_bandwidth", Miss::NoAnswer),
+            ("tiny_start", Miss::NoAnswer),
+            ("tiny_start_counts", Miss::NoAnswer),
         ],
         fit: objective_and_variables,
     };

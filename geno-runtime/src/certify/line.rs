@@ -1,11 +1,11 @@
 //! The model along a ray.
 
 use super::feasibility::Violation;
-use super::sizes::Totals;
+use super::sizes::{self, Totals};
 use super::{Certificate, Evidence, assess};
 use crate::device::operands;
 use crate::error::Result;
-use crate::model::{Form, Iterate, Model, Problem, Quantity, worst};
+use crate::model::{Form, Iterate, Model, Problem, worst};
 
 /// The violation that is allowed along a ray, relative to a row's terms. A direction has only so
 /// many digits.
@@ -84,8 +84,7 @@ impl Line<'_, '_, '_> {
             .map(|(x, d)| x + distance * d)
             .collect();
         problem.device.backend.write(problem.merit.x, &entries);
-        problem.launch()?;
-        problem.compute(Quantity::Terms)?;
+        sizes::evaluate(problem)?;
         let inputs = operands![problem.merit.gradient_size, problem.merit.x];
         let [terms] = problem.device.reduce(inputs, [], |k, [terms, x]| {
             k.sum(x.select(terms * x.abs(), 0.0))

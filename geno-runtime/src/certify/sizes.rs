@@ -45,6 +45,11 @@ pub(super) fn load(problem: &mut Problem<'_, '_>, iterate: &Iterate) -> Result<f
     problem
         .device
         .put(Source::Matrices(&iterate.x), problem.merit.x);
+    evaluate(problem)
+}
+
+/// The same at `merit.x`, for the multipliers that are set.
+pub(super) fn evaluate(problem: &mut Problem<'_, '_>) -> Result<f64> {
     let mut value = problem.evaluate()?;
     problem.compute(Quantity::Terms)?;
     if problem.has_kinks() {

@@ -73,7 +73,7 @@ pub(super) fn explain_divergence(
 
 type Test = fn(&mut Model<'_, '_>, &Iterate, &[f64]) -> Result<Option<certify::Certificate>>;
 
-/// Tries for the verdict `Unattained` at a point: along these directions, and along the point itself.
+/// Tries for the verdict `Unattained` at a point: along the point itself, and along these directions.
 /// If it `may_straighten`, a direction that fails is corrected and tried again.
 pub(super) fn seek_asymptote(
     model: &mut Model<'_, '_>,
@@ -93,7 +93,7 @@ pub(super) fn seek_asymptote(
     }
     let origin = answer.iterate();
     let mut found = None;
-    for direction in directions.iter().chain([&origin.entries()]) {
+    for direction in [&origin.entries()].into_iter().chain(directions) {
         found = found.map_or_else(
             || test_asymptote(model, &origin, direction),
             |found| Ok(Some(found)),
