@@ -135,7 +135,7 @@ impl Program {
             let argument = model.formula(term.argument);
             lines.push(format!("{kink}({argument}) is smoothed with multipliers"));
         }
-        if self.quadratic.is_some() {
+        if self.is_quadratic() {
             lines.push("the problem is a quadratic program".into());
         }
         if self.dual.is_some() {

@@ -45,6 +45,7 @@ pub struct Term {
     pub constraint: Option<[Id; 3]>,
     /// Whether it is one function of all entries, like a norm, and not one for each or each row.
     pub whole: bool,
+    pub(crate) grouping: Grouping,
     /// The input [`Input::Multiplier`].
     pub multiplier: Id,
     /// The input [`Input::Penalty`]: a scalar for a kink, and shared by the parts of a norm.
@@ -254,6 +255,7 @@ fn terms(
             value: term.value,
             constraint,
             whole: term.grouping == Grouping::All,
+            grouping: term.grouping,
             multiplier: term.multiplier,
             penalty: term.penalty,
             update: term.update,

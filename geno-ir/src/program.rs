@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::conditions::conditions;
 use crate::derivative::Mode;
 use crate::formulation::Row;
-use crate::{Condition, Dual, Formulation, Id, Model, Op, Quadratic, Side};
+use crate::{Condition, Dual, Formulation, Id, Lifting, Model, Op, Side};
 
 /// A model with its derivatives and its structure.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -22,8 +22,8 @@ pub struct Program {
     pub feasibility: Option<Formulation>,
     /// Its dual, where that has a closed form.
     pub dual: Option<Dual>,
-    /// The problem as a quadratic program, if it is one.
-    pub quadratic: Option<Quadratic>,
+    /// The problem with further unknowns that make it smooth.
+    pub lifting: Option<Lifting>,
 }
 
 impl Program {
@@ -52,7 +52,7 @@ impl Program {
             .collect();
         let primal = Formulation::new(graph, &variables, symmetric.clone(), roots[0], &rows);
         let dual = Dual::new(graph, &primal, &conditions);
-        let quadratic = Quadratic::new(graph, &primal);
+        let lifting = Lifting::new(graph, &primal);
         let feasibility = (!rows.is_empty()).then(|| primal.feasibility(graph, &symmetric, &rows));
         Self {
             model,
@@ -61,8 +61,15 @@ impl Program {
             primal,
             feasibility,
             dual,
-            quadratic,
+            lifting,
         }
+    }
+
+    /// Whether it is a quadratic program, once its piecewise linear terms are lifted.
+    pub fn is_quadratic(&self) -> bool {
+        self.lifting
+            .as_ref()
+            .is_some_and(|lifting| lifting.is_quadratic)
     }
 
     /// The form in which generated code holds the program.

@@ -1,5 +1,7 @@
 //! Taking sums apart.
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Binary, Graph, Id, Op, Unary};
 
 /// One square within a sum of squares.
@@ -12,7 +14,7 @@ pub(crate) struct Squares {
 }
 
 /// How the entries of a matrix fall into groups.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Grouping {
     Entries,
     Rows,

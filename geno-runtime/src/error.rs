@@ -14,12 +14,23 @@ pub struct Error(Box<Cause>);
 #[derive(Clone)]
 enum Cause {
     Message(String),
+    /// The model is not finite at any start that was guessed.
+    NoStart(String),
     NotOptimal(Report),
 }
 
 impl Error {
     pub(crate) fn new(message: impl Into<String>) -> Self {
         Self(Box::new(Cause::Message(message.into())))
+    }
+
+    pub(crate) fn no_start(message: String) -> Self {
+        Self(Box::new(Cause::NoStart(message)))
+    }
+
+    /// Whether a method that finds its own way into the domain could still solve the model.
+    pub(crate) fn is_for_want_of_start(&self) -> bool {
+        matches!(*self.0, Cause::NoStart(_))
     }
 
     /// A method that the caller has asked for cannot solve the model.
@@ -37,7 +48,7 @@ impl Error {
     /// [`Optimal`](crate::Status::Optimal). `None` for bad input and for a failed device.
     pub fn report(&self) -> Option<&Report> {
         match &*self.0 {
-            Cause::Message(_) => None,
+            Cause::Message(_) | Cause::NoStart(_) => None,
             Cause::NotOptimal(report) => Some(report),
         }
     }
@@ -52,7 +63,7 @@ impl From<geno_kernels::Error> for Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match &*self.0 {
-            Cause::Message(message) => message,
+            Cause::Message(message) | Cause::NoStart(message) => message,
             Cause::NotOptimal(report) => &report.verdict,
         })
     }

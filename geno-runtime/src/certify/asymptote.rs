@@ -58,7 +58,7 @@ fn has_asymptote(line: &mut Line<'_, '_, '_>) -> Result<bool> {
     }
     let mut distances = [0.0; 3];
     for (distance, height) in distances.iter_mut().zip(HEIGHTS) {
-        match distance_at(line, farthest, end.objective, height * error)? {
+        match distance_at(line, farthest, [end.objective, error], height)? {
             Some(found) => *distance = found,
             None => return Ok(false),
         }
@@ -77,23 +77,23 @@ fn noise(sample: Sample) -> f64 {
     LEVEL * sample.objective.abs() + ROUNDING * terms
 }
 
-/// Where the objective is about `height` above its limit, by bisection. That may be behind the
+/// Where the objective is about `height` times its limit's error above that, by bisection. That may be behind the
 /// origin, which can be so far out that rounding hides what is left of the fall.
 fn distance_at(
     line: &mut Line<'_, '_, '_>,
     farthest: f64,
-    limit: f64,
+    [limit, error]: [f64; 2],
     height: f64,
 ) -> Result<Option<f64>> {
     let (mut near, mut far) = (-farthest, farthest);
     for _ in 0..f64::MANTISSA_DIGITS {
         let middle = 0.5 * (near + far);
-        let ratio = (line.sample(middle)?.objective - limit) / height;
+        let ratio = (line.sample(middle)?.objective - limit) / (height * error);
         if (0.9..1.1).contains(&ratio) {
             return Ok(Some(middle));
         }
         // Behind the origin, a value that is not finite or below the limit lies beyond a pole.
-        *(if ratio < 1.0 && (ratio > -1.0 || middle > 0.0) {
+        *(if ratio < 1.0 && (ratio * height > -1.0 || middle > 0.0) {
             &mut far
         } else {
             &mut near

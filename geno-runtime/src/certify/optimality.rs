@@ -42,7 +42,7 @@ fn run(model: &mut Model<'_, '_>, iterate: &Iterate, is_thorough: bool) -> Resul
         model: &program.model,
         limits: model.limits,
         is_nonnegative: model.convexity.is_nonnegative,
-        is_quadratic: program.quadratic.is_some(),
+        is_quadratic: program.is_quadratic(),
         can_level_off: program.model.graph.can_level_off(program.primal.objective),
         is_thorough,
     };

@@ -1,11 +1,13 @@
-//! A model as an equilibrated quadratic program, which is what ADMM and the interior method solve.
+//! A model as a smooth, equilibrated program, which is what ADMM and the interior methods solve.
 
-use geno_ir::Quadratic;
+use geno_ir::Lifting;
 use geno_kernels::View;
+use geno_kernels::host::Csr;
 
 use crate::device::operands;
 use crate::error::Result;
 use crate::linalg::{Effort, System};
+use crate::model::hessian::SparseHessian;
 use crate::model::{Ends, Form, Iterate, Layout, Model, NO_PENALTY, Problem, Quantity, Suspended};
 use crate::noise::noise;
 
@@ -20,11 +22,11 @@ pub(super) struct Rows {
     pub scale: View,
 }
 
-/// A program `min x'Px/2 + q'x` subject to rows, with its kinks lifted into unknowns.
+/// A program of a smooth objective and rows. A quadratic one has the objective `x'Px/2 + q'x`.
 #[derive(Clone)]
 pub(crate) struct Lifted {
     pub problem: Suspended,
-    pub quadratic: &'static Quadratic,
+    pub lifting: &'static Lifting,
     /// By term: the blocks, then the unknowns.
     pub(super) rows: Vec<Rows>,
     /// What the equilibration divides the unknowns by, and multiplies the objective by.
@@ -33,11 +35,12 @@ pub(crate) struct Lifted {
 }
 
 impl Lifted {
-    /// Leaves the problem evaluated at zero, with no multipliers.
-    pub fn new(model: &mut Model<'_, '_>) -> Result<Self> {
-        let (limits, quadratic) = (model.limits, model.program.quadratic.as_ref());
-        let quadratic = quadratic.expect("a plan uses only the forms that its model has");
-        let unknowns = quadratic.split.unknowns.iter();
+    /// Leaves the problem evaluated with no multipliers: at zero, or within all bounds and domains
+    /// near a point of the model.
+    pub fn new(model: &mut Model<'_, '_>, near: Option<&[f64]>) -> Result<Self> {
+        let (limits, lifting) = (model.limits, model.program.lifting.as_ref());
+        let lifting = lifting.expect("a plan uses only the forms that its model has");
+        let unknowns = lifting.split.unknowns.iter();
         let len = Layout::new(unknowns.map(|unknown| model.evaluator.shape(unknown.value)))?.len;
         let open = [f64::NEG_INFINITY, f64::INFINITY].map(|end| Ends::uniform(end, len));
         let mut problem = Problem::new(model, Form::Lifted, open.each_ref())?;
@@ -52,7 +55,7 @@ impl Lifted {
             problem.device.copy(bounds, view.segment(0, own));
         }
         let mut rows = Vec::new();
-        for block in &quadratic.blocks {
+        for block in &lifting.blocks {
             let ends = problem
                 .evaluator
                 .plan(problem.device, &block.limits.map(|id| (id, None)), None)?
@@ -74,10 +77,13 @@ impl Lifted {
         }));
         problem.scales.allocate(problem.device)?;
         problem.device.copy(0.0, problem.merit.x);
+        if let Some(near) = near {
+            super::barrier::move_inside(&mut problem, lifting, [lower, upper], near)?;
+        }
         problem.move_to(problem.merit.x)?;
         let mut lifted = Self {
             problem: problem.suspend(),
-            quadratic,
+            lifting,
             rows,
             units,
             weight: 1.0,
@@ -94,7 +100,7 @@ impl Lifted {
     /// Ruiz's iteration on `[P A'; A 0]`. It takes Euclidean norms, and of `P` the diagonal, since
     /// any back end gives those without forming a matrix.
     fn equilibrate(&mut self, p: &mut Problem<'_, '_>) -> Result<()> {
-        let (units, blocks) = (self.units, self.quadratic.blocks.len());
+        let (units, blocks) = (self.units, self.lifting.blocks.len());
         p.compute(Quantity::Curvature)?;
         p.device.copy(1.0, units);
         self.rows
@@ -205,12 +211,13 @@ impl Lifted {
         p.launch()
     }
 
-    /// The model's own point and multipliers, from lifted ones. `multipliers` is by block.
+    /// The model's own point and multipliers, from lifted ones. `multipliers` is by block. Those
+    /// of a norm are left empty.
     pub fn iterate(&self, model: &Model<'_, '_>, x: &[f64], multipliers: &[Vec<f64>]) -> Iterate {
         let terms = &model.program.primal.terms;
         let by_term = (0..terms.len()).map(|term| {
             let blocks = self
-                .quadratic
+                .lifting
                 .blocks
                 .iter()
                 .zip(multipliers)
@@ -219,6 +226,9 @@ impl Lifted {
                 blocks.map(|(block, y)| (block.slope, y)).unzip();
             if terms[term].constraint.is_some() {
                 return pieces[0].clone();
+            }
+            if pieces.is_empty() {
+                return Vec::new();
             }
             // A kink's multiplier is the mean of its pieces' slopes, weighted by theirs.
             let sum = |k: usize| pieces.iter().map(|y| y[k]).sum::<f64>();
@@ -247,12 +257,37 @@ impl Lifted {
     /// Gives every block's rows this penalty, and the unknowns' none.
     pub fn set_penalties(&self, p: &mut Problem<'_, '_>, penalty: f64) {
         for (term, inputs) in p.merit.inputs.iter().enumerate() {
-            let penalty = if term < self.quadratic.blocks.len() {
+            let penalty = if term < self.lifting.blocks.len() {
                 penalty
             } else {
                 NO_PENALTY
             };
             p.device.copy(penalty, inputs.penalty);
         }
+    }
+
+    /// The Hessian at the last evaluation without the penalties, and the rows of a Newton system: the
+    /// blocks' Jacobian above the Hessian's own rows. `penalty` is that of every block. None if they
+    /// are too large.
+    pub(super) fn derivatives(
+        &self,
+        p: &mut Problem<'_, '_>,
+        penalty: f64,
+    ) -> Result<Option<(SparseHessian, Csr)>> {
+        let terms = &self.lifting.split.terms[..self.lifting.blocks.len()];
+        let lens: Vec<_> = terms
+            .iter()
+            .zip(&self.rows)
+            .map(|(term, rows)| (term.update, rows.lower.len()))
+            .collect();
+        Ok(p.hessian()?
+            .and_then(|hessian| hessian.split(&lens))
+            .map(|(hessian, mut rows)| {
+                rows.values_mut()
+                    .iter_mut()
+                    .for_each(|value| *value /= penalty);
+                (0..hessian.rows.rows()).for_each(|i| rows.push_row(hessian.rows.row(i)));
+                (hessian, rows)
+            }))
     }
 }

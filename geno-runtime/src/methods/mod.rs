@@ -1,7 +1,9 @@
 //! The optimization methods. Each runs until it has something to report, and gives no verdict.
 
 mod admm;
+mod barrier;
 mod convergence;
+mod crossover;
 mod dual;
 mod feasibility;
 mod guess;
@@ -14,6 +16,7 @@ mod snapshot;
 mod start;
 
 pub(crate) use admm::Admm;
+pub(crate) use barrier::Barrier;
 pub(crate) use dual::Dual;
 pub(crate) use feasibility::FeasibilitySearch;
 pub(crate) use interior::{Interior, InteriorProgram};

@@ -199,13 +199,15 @@ fn outside_domain(problem: &mut Problem<'_, '_>, has_guessed: bool) -> Result<Er
     let (fault, is_constant) = problem
         .evaluator
         .first_fault(problem.device, functions(problem))?;
-    Ok(Error::new(if is_constant {
-        format!("{fault} for these parameters")
+    Ok(if is_constant {
+        Error::new(format!("{fault} for these parameters"))
     } else if has_guessed {
-        format!(
+        Error::no_start(format!(
             "found no start at which the model is finite ({fault} at the first that was tried); give one with the `start_` methods"
-        )
+        ))
     } else {
-        format!("{fault} at the start; give one inside the model's domain")
-    }))
+        Error::new(format!(
+            "{fault} at the start; give one inside the model's domain"
+        ))
+    })
 }

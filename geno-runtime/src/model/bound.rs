@@ -16,7 +16,7 @@ pub(crate) enum Form {
     /// Its constraints, with no objective.
     Feasibility,
     Dual,
-    /// A quadratic program, with the kinks lifted into unknowns.
+    /// With further unknowns for kinks and for arguments with a restricted domain.
     Lifted,
 }
 
@@ -70,11 +70,7 @@ impl<'c> Model<'_, 'c> {
             Form::Primal => return Ok(()),
             Form::Feasibility => self.program.feasibility.as_ref(),
             Form::Dual => self.program.dual.as_ref().map(|dual| &dual.formulation),
-            Form::Lifted => self
-                .program
-                .quadratic
-                .as_ref()
-                .map(|quadratic| &quadratic.split),
+            Form::Lifted => self.program.lifting.as_ref().map(|lifting| &lifting.split),
         };
         let slot = &mut self.forms.others[form as usize - 1];
         if slot.is_none() {

@@ -7,9 +7,12 @@ mod refinement;
 use crate::Method;
 use crate::certify;
 use crate::error::{Error, Result};
-use crate::methods::{Admm, Dual, Interior, Lagrangian, Reply, Solver, Start, Stop};
+use crate::methods::{Admm, Barrier, Dual, Interior, Lagrangian, Reply, Solver, Start, Stop};
 use crate::model::{Iterate, Model};
-use crate::strategy::{self, Algorithm, DIAGNOSIS, Features, POLISH, Stage, Survey, When};
+use crate::strategy::{
+    self, Algorithm, DEAREST_FACTORIZATION, DIAGNOSIS, Features, Origin, POLISH, Stage, Survey,
+    When,
+};
 pub(crate) use answer::Answer;
 use refinement::Refinement;
 
@@ -26,7 +29,7 @@ pub(crate) fn solve(model: &mut Model<'_, '_>, start: &Start) -> Result<Answer> 
         has_diverged: false,
     };
     let mut last = None;
-    for stage in plan {
+    for (position, &stage) in plan.iter().enumerate() {
         // Once a limit is reached, a stage is only needed to have a point at all.
         let is_stopped = model.monitor.stop().is_some();
         let is_warm = !start.multipliers.is_empty() || last.is_some();
@@ -35,7 +38,12 @@ pub(crate) fn solve(model: &mut Model<'_, '_>, start: &Start) -> Result<Answer> 
         {
             continue;
         }
-        match solve.run(model, stage, last.as_ref())? {
+        let outcome = match solve.run(model, stage, last.as_ref()) {
+            // A later stage may find its own way into the domain.
+            Err(error) if error.is_for_want_of_start() && position + 1 < plan.len() => continue,
+            outcome => outcome?,
+        };
+        match outcome {
             Outcome::Verdict(answer) => return Ok(answer),
             Outcome::Point(iterate) => last = Some(iterate),
             Outcome::Nothing => {}
@@ -141,6 +149,20 @@ impl Solve<'_> {
                     lifted,
                 )?)
             }
+            Algorithm::Barrier(origin) => {
+                let near = match from {
+                    _ if origin == Origin::Zero => vec![0.0; model.primal().layout.len],
+                    Some(from) => from.entries(),
+                    None => self.start.entries(model),
+                };
+                let is_affordable = |barrier: &Barrier| {
+                    method == Method::Interior || barrier.cost() <= DEAREST_FACTORIZATION
+                };
+                match Barrier::new(model, &near)?.filter(is_affordable) {
+                    Some(barrier) => Box::new(barrier),
+                    None => return Ok(None),
+                }
+            }
             Algorithm::Admm => {
                 let lifted = self.survey.lifted(model)?.ok_or_else(not_convex)?.clone();
                 Box::new(Admm::new(model, lifted, self.start)?)
@@ -220,6 +242,8 @@ impl Solve<'_> {
         };
         if answer.verdict.is_some() {
             return Ok(Outcome::Verdict(answer));
+        } else if let Some(found) = no_optimum::seek_ray(model, self.start, &answer)? {
+            return Ok(Outcome::Verdict(found));
         }
         let outcome = match answer.assessment.objective.is_finite() {
             true => Outcome::Point(answer.iterate()),

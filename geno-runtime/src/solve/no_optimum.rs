@@ -1,12 +1,12 @@
 //! The searches for the evidence that a model has no optimum.
 
 use super::{Answer, Response};
-use crate::Method;
 use crate::certify::{self, REACH};
 use crate::error::Result;
 use crate::methods::{FeasibilitySearch, Lagrangian, Reply, Solver, Start, Stop};
 use crate::model::{Iterate, Model, worst};
 use crate::strategy::{self, STRAIGHTENING};
+use crate::{Method, Status};
 
 /// The tolerance to which a point far out along a ray is corrected.
 const STRAIGHT: f64 = 1e-13;
@@ -71,6 +71,44 @@ pub(super) fn explain_divergence(
     Ok(Response::Reply(Reply::Continue))
 }
 
+/// Tries the way from the start to a point at which a method has ended as a ray. Iterates can run
+/// off too slowly to count as diverging.
+pub(super) fn seek_ray(
+    model: &mut Model<'_, '_>,
+    start: &Start,
+    answer: &Answer,
+) -> Result<Option<Answer>> {
+    if !answer.assessment.is_feasible
+        || matches!(
+            model.monitor.stop(),
+            Some(Status::TimeLimit | Status::Interrupted)
+        )
+    {
+        return Ok(None);
+    }
+    let origin = answer.iterate();
+    let way: Vec<f64> = origin
+        .entries()
+        .iter()
+        .zip(start.entries(model))
+        .map(|(end, first)| end - first)
+        .collect();
+    for direction in [without_negligible(&way), way] {
+        if let Some(certificate) = certify::unbounded(model, &origin, &direction)? {
+            return Ok(Some(Answer::new(origin, certificate)));
+        }
+    }
+    seek_asymptote(model, start, answer, &[], false)
+}
+
+fn without_negligible(direction: &[f64]) -> Vec<f64> {
+    let least = NEGLIGIBLE * worst(direction.iter().map(|entry| entry.abs()));
+    direction
+        .iter()
+        .map(|&entry| if entry.abs() > least { entry } else { 0.0 })
+        .collect()
+}
+
 type Test = fn(&mut Model<'_, '_>, &Iterate, &[f64]) -> Result<Option<certify::Certificate>>;
 
 /// Tries for the verdict `Unattained` at a point: along the point itself, and along these directions.
@@ -115,11 +153,7 @@ fn test_asymptote(
     origin: &Iterate,
     direction: &[f64],
 ) -> Result<Option<certify::Certificate>> {
-    let least = NEGLIGIBLE * worst(direction.iter().map(|entry| entry.abs()));
-    let sparse: Vec<f64> = direction
-        .iter()
-        .map(|&entry| if entry.abs() > least { entry } else { 0.0 })
-        .collect();
+    let sparse = without_negligible(direction);
     match certify::unattained(model, origin, &sparse)? {
         None if sparse != direction => certify::unattained(model, origin, direction),
         found => Ok(found),

@@ -18,6 +18,11 @@ pub(crate) struct Features {
     pub has_dual: bool,
     /// Why the methods for quadratic programs do not fit, if they do not.
     pub why_not_quadratic: Option<&'static str>,
+    /// Why the interior method for smooth programs does not fit, if it does not.
+    pub why_not_smooth: Option<&'static str>,
+    /// Whether it has a logarithm, a root, a ratio or a norm.
+    pub has_domains: bool,
+    pub is_convex: bool,
     pub is_sparse: bool,
     /// The entries of the largest dense matrix of data.
     pub densest: usize,
@@ -29,12 +34,24 @@ impl Features {
         let (program, merit) = (model.program, model.primal());
         // The other formulations may have an unknown for each sharded row.
         let is_sharded = model.device.ranks.are_several();
-        let why_not_quadratic = match program.quadratic {
+        let why_not_quadratic = match program
+            .lifting
+            .as_ref()
+            .filter(|lifting| lifting.is_quadratic)
+        {
             _ if is_sharded => Some("it does not run on sharded data"),
             Some(_) if model.convexity.but_for_quadratics => None,
             Some(_) => Some("it is not convex, as a non-smooth term has the wrong sign"),
             None => Some(
                 "it needs a quadratic objective and linear constraints, with only piecewise linear terms besides",
+            ),
+        };
+        let why_not_smooth = match program.lifting {
+            _ if is_sharded => Some("it does not run on sharded data"),
+            _ if !model.device.is_host() => Some("it runs only on the CPU"),
+            Some(_) => None,
+            None => Some(
+                "it cannot assemble the Hessian of a product of variable matrices, an inverse or a determinant",
             ),
         };
         Self {
@@ -43,6 +60,12 @@ impl Features {
             rows: merit.rows,
             has_dual: program.dual.is_some() && !is_sharded,
             why_not_quadratic,
+            why_not_smooth,
+            has_domains: program
+                .lifting
+                .as_ref()
+                .is_some_and(|lifting| lifting.has_domains()),
+            is_convex: model.convexity.problem,
             is_sparse: merit.main.cost
                 <= cost::map(merit.layout.len + merit.rows, SPARSE_INSTRUCTIONS),
             densest: merit.main.densest,

@@ -12,5 +12,7 @@ mod tests;
 
 pub(crate) use features::Features;
 pub(crate) use minimizer::policy;
-pub(crate) use plan::{Algorithm, Budget, DIAGNOSIS, POLISH, STRAIGHTENING, Stage, When, plan};
-pub(crate) use survey::Survey;
+pub(crate) use plan::{
+    Algorithm, Budget, DIAGNOSIS, Origin, POLISH, STRAIGHTENING, Stage, When, plan,
+};
+pub(crate) use survey::{DEAREST_FACTORIZATION, Survey};

@@ -14,6 +14,8 @@ const FEW_ROWS: usize = 10;
 /// such programs take over: in general, and from a warm start where they would otherwise be first.
 const PATIENCE: usize = 1000;
 const WARM_PATIENCE: usize = 20;
+/// The same for a smooth program with sparse or thin data, before the interior method.
+const SMOOTH_PATIENCE: usize = 150;
 /// From this many entries on, a dense matrix makes sparse factors slow. The augmented Lagrangian
 /// then gets an iteration for every [`ENTRIES_PER_ITERATION`] of them.
 const LARGE_DENSE: usize = 10_000;
@@ -34,8 +36,19 @@ pub(crate) enum Algorithm {
     Dual(Method),
     /// The augmented Lagrangian method.
     Lagrangian(Method),
+    /// The interior methods: for convex quadratic programs, and for smooth ones.
     Interior,
+    Barrier(Origin),
     Admm,
+}
+
+/// Where the interior method for smooth programs starts.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Origin {
+    /// Near the last stage's point, or the caller's start.
+    Last,
+    /// Near zero, since a start of the wrong size may be what has held the solve up.
+    Zero,
 }
 
 /// What must hold for a stage to run. These facts cost work, so a [`Survey`](super::Survey) finds
@@ -67,7 +80,7 @@ impl Algorithm {
     pub fn minimizer(self) -> Method {
         match self {
             Self::Dual(method) | Self::Lagrangian(method) => method,
-            Self::Interior | Self::Admm => Method::Newton,
+            Self::Interior | Self::Barrier(_) | Self::Admm => Method::Newton,
         }
     }
 }
@@ -106,20 +119,21 @@ pub(crate) const STRAIGHTENING: usize = 50;
 /// The stages in order. The solve ends at the first verdict.
 pub(crate) fn plan(method: Method, features: &Features) -> Result<Vec<Stage>> {
     let mut stages = Vec::new();
-    if matches!(method, Method::Admm | Method::Interior) {
-        if let Some(reason) = features.why_not_quadratic {
-            return Err(Error::misfit(method, reason));
-        } else if method == Method::Admm {
-            return Ok(vec![Stage::always(Algorithm::Admm)]);
-        }
+    if method == Method::Admm {
+        return match features.why_not_quadratic {
+            Some(reason) => Err(Error::misfit(method, reason)),
+            None => Ok(vec![Stage::always(Algorithm::Admm)]),
+        };
+    } else if method == Method::Interior {
+        let interior = match (features.why_not_smooth, features.why_not_quadratic) {
+            (Some(reason), _) => return Err(Error::misfit(method, reason)),
+            (None, Some(_)) => barrier_stages(features),
+            (None, None) => vec![Stage::always(Algorithm::Interior)],
+        };
         // Newton steps finish a point that is nearly optimal, and look into a program without one.
         let newton = Algorithm::Lagrangian(Method::Newton);
         let warm = Stage::new(newton, When::Warm, Budget::Iterations(WARM_PATIENCE));
-        return Ok(vec![
-            warm,
-            Stage::always(Algorithm::Interior),
-            Stage::always(newton),
-        ]);
+        return Ok([&[warm], &interior[..], &[Stage::always(newton)]].concat());
     }
     let is_dual_smaller =
         features.unknowns >= FEWEST_UNKNOWNS_FOR_DUAL.max(LEAST_DUAL_GAIN * features.rows);
@@ -129,9 +143,41 @@ pub(crate) fn plan(method: Method, features: &Features) -> Result<Vec<Stage>> {
     let is_quadratic = features.why_not_quadratic.is_none() && features.has_terms;
     if is_quadratic && matches!(method, Method::Auto | Method::Newton) {
         stages.extend(quadratic_stages(method, features));
+    } else if method == Method::Auto
+        && features.why_not_smooth.is_none()
+        && features.why_not_quadratic.is_some()
+        && (features.has_terms || features.has_domains)
+    {
+        // The augmented Lagrangian is fast when it works, and the interior method is the surer. Without
+        // multipliers, a long descent on a model that may not be convex is no sign of trouble.
+        let patience = if features.is_sparse {
+            SMOOTH_PATIENCE
+        } else {
+            PATIENCE
+        };
+        let budget = if features.has_terms || features.is_convex {
+            Budget::Iterations(patience)
+        } else {
+            Budget::Unlimited
+        };
+        stages.push(Stage::new(
+            Algorithm::Lagrangian(method),
+            When::Always,
+            budget,
+        ));
+        stages.extend(barrier_stages(features));
     }
     stages.push(Stage::always(Algorithm::Lagrangian(method)));
     Ok(stages)
+}
+
+/// A model that may not be convex first stays in the valley that its start has led to.
+fn barrier_stages(features: &Features) -> Vec<Stage> {
+    let origins = &[Origin::Last, Origin::Zero][usize::from(features.is_convex)..];
+    origins
+        .iter()
+        .map(|&origin| Stage::always(Algorithm::Barrier(origin)))
+        .collect()
 }
 
 /// The augmented Lagrangian is fastest when few constraints are in doubt. When it has had its turn,

@@ -7,7 +7,7 @@ use crate::methods::{InteriorProgram, Lifted};
 use crate::model::Model;
 
 /// The most that one factorization of the interior method may cost under `Auto`; see [`crate::cost`].
-const DEAREST_FACTORIZATION: f64 = 2e10;
+pub(crate) const DEAREST_FACTORIZATION: f64 = 2e10;
 /// The factorizations whose cost L-BFGS-B gets first where the factors fill in.
 const FEW_FACTORIZATIONS: f64 = 3.0;
 /// Fewer iterations of L-BFGS-B than this seldom finish a quadratic program.
@@ -58,7 +58,7 @@ impl Survey {
     /// The model as a quadratic program, unless its objective is not convex.
     pub fn lifted(&mut self, model: &mut Model<'_, '_>) -> Result<Option<&Lifted>> {
         if self.lifted.is_none() {
-            let lifted = Lifted::new(model)?;
+            let lifted = Lifted::new(model, None)?;
 
             let is_convex =
                 model.convexity.problem || lifted.is_semidefinite(model, NEARLY_CONVEX)?;

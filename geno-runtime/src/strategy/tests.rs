@@ -11,6 +11,9 @@ const SMOOTH: Features = Features {
     rows: 0,
     has_dual: false,
     why_not_quadratic: Some("it is no quadratic program"),
+    why_not_smooth: None,
+    has_domains: false,
+    is_convex: true,
     is_sparse: false,
     densest: 1_000_000,
     is_on_host: true,
@@ -56,6 +59,22 @@ const MANY_MARGINALS: Features = Features {
     ..TRANSPORT
 };
 
+const CONSTRAINED: Features = Features {
+    has_terms: true,
+    rows: 5,
+    is_sparse: true,
+    ..SMOOTH
+};
+const RATIO: Features = Features {
+    has_domains: true,
+    is_convex: false,
+    ..SMOOTH
+};
+const DETERMINANT: Features = Features {
+    why_not_smooth: Some("it has a determinant"),
+    ..CONSTRAINED
+};
+
 /// A plan on one line, or the error.
 fn describe(method: Method, features: &Features) -> String {
     let stages = match plan(method, features) {
@@ -81,9 +100,12 @@ fn plans() {
     let table = [
         (Auto, SMOOTH, "Lagrangian(Auto)"),
         (Auto, BOXED_QP, "Lagrangian(Auto)"),
-        (Auto, TRANSPORT, "Dual(Auto), Lagrangian(Auto)"),
-        (Auto, SMALL_TRANSPORT, "Lagrangian(Auto)"),
-        (Auto, MANY_MARGINALS, "Lagrangian(Auto)"),
+        (Auto, TRANSPORT, "Dual(Auto), Lagrangian(Auto) for Iterations(1000), Barrier(Zero), Lagrangian(Auto)"),
+        (Auto, SMALL_TRANSPORT, "Lagrangian(Auto) for Iterations(1000), Barrier(Zero), Lagrangian(Auto)"),
+        (Auto, MANY_MARGINALS, "Lagrangian(Auto) for Iterations(1000), Barrier(Zero), Lagrangian(Auto)"),
+        (Auto, CONSTRAINED, "Lagrangian(Auto) for Iterations(150), Barrier(Zero), Lagrangian(Auto)"),
+        (Auto, RATIO, "Lagrangian(Auto), Barrier(Last), Barrier(Zero), Lagrangian(Auto)"),
+        (Auto, DETERMINANT, "Lagrangian(Auto)"),
         (Auto, SPARSE_QP, "Lagrangian(Auto) if Warm for Iterations(20), \
             Lagrangian(LbfgsB) if FactorsFillIn for FewFactorizations, \
             Interior if Factorable, Admm if NotFactorable, Lagrangian(Auto)"),
@@ -103,7 +125,8 @@ fn plans() {
         (Admm, DENSE_QP, "Admm"),
         (Admm, SMOOTH, "`Method::Admm` does not fit this model: it is no quadratic program"),
         (Interior, BOXED_QP, "Lagrangian(Newton) if Warm for Iterations(20), Interior, Lagrangian(Newton)"),
-        (Interior, SMOOTH, "`Method::Interior` does not fit this model: it is no quadratic program"),
+        (Interior, SMOOTH, "Lagrangian(Newton) if Warm for Iterations(20), Barrier(Zero), Lagrangian(Newton)"),
+        (Interior, DETERMINANT, "`Method::Interior` does not fit this model: it has a determinant"),
     ];
     for (method, features, expected) in table {
         assert_eq!(

@@ -107,7 +107,7 @@ impl Solver for Admm {
 
     /// The unknowns, which are taken from `z` so that they meet their bounds, and the multipliers.
     fn state(&self, model: &mut Model<'_, '_>) -> Result<Vec<Vec<f64>>> {
-        let bounds = &self.splits[self.lifted.quadratic.blocks.len()..];
+        let bounds = &self.splits[self.lifted.lifting.blocks.len()..];
         let x = bounds.iter().map(|split| model.device.download(split.z));
         let mut state = vec![x.collect::<Result<Vec<_>>>()?.concat()];
         for split in &self.splits {
@@ -175,7 +175,7 @@ impl Admm {
     fn set_penalties(&mut self, p: &mut Problem<'_, '_>) {
         let Lifted {
             rows,
-            quadratic,
+            lifting,
             weight,
             ..
         } = &self.lifted;
@@ -185,7 +185,7 @@ impl Admm {
             .zip(&p.merit.inputs)
             .enumerate()
         {
-            let proximal = if term < quadratic.blocks.len() {
+            let proximal = if term < lifting.blocks.len() {
                 0.0
             } else {
                 PROXIMAL
@@ -222,7 +222,7 @@ impl Admm {
     fn iterate(&mut self, p: &mut Problem<'_, '_>) -> Result<()> {
         let Lifted {
             rows,
-            quadratic,
+            lifting,
             units,
             weight,
             ..
@@ -230,7 +230,7 @@ impl Admm {
         // With these multipliers the merit is f + |Ax - z + y/ρ|²ρ/2 + |x - xᵏ|²σ/2.
         for (term, (split, inputs)) in self.splits.iter().zip(&p.merit.inputs).enumerate() {
             let anchor = term
-                .checked_sub(quadratic.blocks.len())
+                .checked_sub(lifting.blocks.len())
                 .map_or(split.z, |k| p.merit.layout.part(self.x, k));
             let operands = operands![split.y, split.z, split.penalty, inputs.penalty, anchor];
             p.device.map(

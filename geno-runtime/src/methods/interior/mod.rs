@@ -4,11 +4,10 @@
 //! Projected steps find the active set a few entries at a time, which is slow for a large program
 //! that is nearly linear. This takes some dozens of sparse factorizations, whatever the active set.
 
-mod crossover;
 mod program;
 mod steps;
 
-use super::{Lifted, Reply, Solver, Stop};
+use super::{Lifted, Reply, Solver, Stop, crossover};
 use crate::Method;
 use crate::error::Result;
 use crate::model::{Iterate, Model, Problem};
@@ -89,7 +88,7 @@ impl Interior {
             .iter()
             .zip(&self.program.scales[len..]);
         let mut unscaled = pairs.map(|(y, scale)| y * scale / lifted.weight);
-        let blocks = &lifted.rows[..lifted.quadratic.blocks.len()];
+        let blocks = &lifted.rows[..lifted.lifting.blocks.len()];
         let multipliers: Vec<Vec<f64>> = blocks
             .iter()
             .map(|rows| unscaled.by_ref().take(rows.lower.len()).collect())

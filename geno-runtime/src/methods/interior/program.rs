@@ -52,7 +52,7 @@ impl InteriorProgram {
         if !model.device.is_host() {
             return Ok(None);
         }
-        let (blocks, weight) = (lifted.quadratic.blocks.len(), lifted.weight);
+        let (blocks, weight) = (lifted.lifting.blocks.len(), lifted.weight);
         let p = &mut Problem::resume(model, lifted.problem);
         p.move_to(p.point.x)?;
         p.compute(Quantity::Arguments)?;
@@ -79,26 +79,20 @@ impl InteriorProgram {
             lifted.set_penalties(p, 1.0);
             Ok(())
         })?;
-        let terms = &lifted.quadratic.split.terms[..blocks];
-        let lens: Vec<_> = terms
-            .iter()
-            .zip(&lifted.rows)
-            .map(|(term, rows)| (term.update, rows.lower.len()))
-            .collect();
+
         let Some((
             SparseHessian {
                 mut direct,
-                rows: gram,
                 weights,
+                ..
             },
             mut rows,
-        )) = p.hessian()?.and_then(|hessian| hessian.split(&lens))
+        )) = lifted.derivatives(p, 1.0)?
         else {
             return Ok(None);
         };
 
         let (len, count) = (gradient.len(), scales.len());
-        (0..gram.rows()).for_each(|i| rows.push_row(gram.row(i)));
         let units: Vec<f64> = scales[..len].iter().map(|scale| 1.0 / scale).collect();
         let row_scales: Vec<f64> = scales[len..]
             .iter()
