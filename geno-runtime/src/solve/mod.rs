@@ -27,6 +27,7 @@ pub(crate) fn solve(model: &mut Model<'_, '_>, start: &Start) -> Result<Answer> 
         survey: Survey::default(),
         best: None,
         has_diverged: false,
+        has_restarted: false,
     };
     let mut last = None;
     for (position, &stage) in plan.iter().enumerate() {
@@ -64,6 +65,8 @@ struct Solve<'s> {
     /// The best point at which any stage has ended.
     best: Option<Answer>,
     has_diverged: bool,
+    /// Whether a stage has been run again from zero, which one solve does only once.
+    has_restarted: bool,
 }
 
 /// What a stage has come to.
@@ -187,6 +190,9 @@ impl Solve<'_> {
                 Stop::Settled(iterate) => refinement.examine(model, self.start, iterate, true)?,
                 Stop::Approximate(iterate) => self.run(model, POLISH, Some(&iterate))?.into(),
                 Stop::Drifting => self.run(model, DIAGNOSIS, None)?.into(),
+                Stop::Collapsed if std::mem::replace(&mut self.has_restarted, true) => {
+                    Response::Reply(Reply::Continue)
+                }
                 Stop::Collapsed => {
                     // From zero itself, all sizes come from the model.
                     let zero = Iterate::at(
