@@ -75,6 +75,8 @@ pub struct Formulation {
     pub objective: Id,
     /// The same with its kinks smoothed.
     pub smooth_objective: Id,
+    /// The sum of the sizes of the objective's summands, which may cancel.
+    pub objective_size: Id,
     /// The constant, which would only cost digits.
     pub constant: Id,
     /// The objective plus the constraints' terms, all smooth.
@@ -145,6 +147,7 @@ impl Formulation {
             terms,
             objective,
             smooth_objective: roots[rows.len()],
+            objective_size: size_of_summands(graph, objective),
             constant,
             merit,
             gap,
@@ -177,6 +180,16 @@ impl Formulation {
         formulation.progress[0] = roots[rows.len()];
         formulation
     }
+}
+
+fn size_of_summands(graph: &mut Graph, sum: Id) -> Id {
+    let mut total = graph.number(0.0);
+    for (weight, term) in graph.linear_terms(sum) {
+        let summand = graph.mul(weight, term);
+        let size = graph.piecewise_abs(summand);
+        total = graph.add(total, size);
+    }
+    total
 }
 
 /// The sum of `(u - λ)² / 2ρ` over the terms, each under its weight.

@@ -2,12 +2,14 @@
 //! nears a limit without reaching it.
 
 use super::allowance::ROUNDING;
-use super::line::{Line, Sample, along};
+use super::line::{FARTHEST, Line, Sample, along};
 use super::{Certificate, Evidence};
 use crate::error::Result;
 use crate::model::{Iterate, Model};
 
-/// The ray is followed to this multiple of the entries that run off. A penalty on them would by
+/// The relative error that the direction may have.
+const TOLERANCE: f64 = 1e-8;
+/// The ray is followed closely to this multiple of the entries that run off. A penalty on them would by
 /// then have grown by as much, so one that is far below the tolerance still shows.
 pub(crate) const REACH: f64 = 1e3;
 /// The objective is compared at the end of the ray and at so many halvings of it.
@@ -26,8 +28,12 @@ pub(crate) fn unattained(
     origin: &Iterate,
     direction: &[f64],
 ) -> Result<Option<Certificate>> {
-    along(model, origin, direction, |line| {
-        Ok(has_asymptote(line)?.then(|| Evidence::Unattained(line.direction.clone())))
+    let is_local = !model.convexity.problem;
+    along(model, origin, direction, TOLERANCE, |line| {
+        Ok(has_asymptote(line)?.then(|| Evidence::Unattained {
+            ray: line.direction.clone(),
+            is_local,
+        }))
     })
 }
 
@@ -37,6 +43,9 @@ fn has_asymptote(line: &mut Line<'_, '_, '_>) -> Result<bool> {
         pairs().map(|(x, d)| (x * d).abs()).sum::<f64>() / pairs().map(|(_, d)| d * d).sum::<f64>();
     let farthest = REACH * if size > 0.0 { size } else { line.length };
     let end = line.sample(farthest)?;
+    if line.is_penalised()? {
+        return Ok(false);
+    }
     let (mut farther, mut error) = (end, f64::MIN_POSITIVE.sqrt());
     for halving in 1..=HALVINGS + 1 {
         if !line.is_feasible()? {
@@ -56,6 +65,9 @@ fn has_asymptote(line: &mut Line<'_, '_, '_>) -> Result<bool> {
         }
         farther = sample;
     }
+    if rises_beyond(line, farthest, end)? {
+        return Ok(false);
+    }
     let mut distances = [0.0; 3];
     for (distance, height) in distances.iter_mut().zip(HEIGHTS) {
         match distance_at(line, farthest, [end.objective, error], height)? {
@@ -67,17 +79,32 @@ fn has_asymptote(line: &mut Line<'_, '_, '_>) -> Result<bool> {
     Ok(second > first && third - second >= SLOWEST_ARRIVAL * (second - first))
 }
 
-/// What rounding and the error of the direction can do to a value.
-fn noise(sample: Sample) -> f64 {
-    let terms = if sample.terms.is_finite() {
-        sample.terms
-    } else {
-        0.0
-    };
-    LEVEL * sample.objective.abs() + ROUNDING * terms
+/// Whether the objective rises further out, by more than the direction's error can explain.
+fn rises_beyond(line: &mut Line<'_, '_, '_>, mut distance: f64, end: Sample) -> Result<bool> {
+    let mut least = end.objective + noise(end);
+    while distance < FARTHEST {
+        distance *= 10.0;
+        let Sample {
+            objective,
+            sensitivity,
+        } = line.sample(distance)?;
+        if !(objective.is_finite() && sensitivity > 0.0) && objective != 0.0 {
+            // That error has made an exponential overflow, so nothing more can be told.
+            break;
+        } else if objective - TOLERANCE * sensitivity > least {
+            return Ok(true);
+        }
+        least = least.min(objective + TOLERANCE * sensitivity);
+    }
+    Ok(false)
 }
 
-/// Where the objective is about `height` times its limit's error above that, by bisection. That may be behind the
+/// What rounding and the error of the direction can do to a value.
+fn noise(sample: Sample) -> f64 {
+    LEVEL * sample.objective.abs() + ROUNDING * sample.sensitivity
+}
+
+/// Where the objective is about `height * error` above its limit, by bisection. That may be behind the
 /// origin, which can be so far out that rounding hides what is left of the fall.
 fn distance_at(
     line: &mut Line<'_, '_, '_>,

@@ -1,17 +1,16 @@
 //! The model along a ray.
 
+use geno_ir::Degree;
+
 use super::feasibility::Violation;
 use super::sizes::{self, Totals};
 use super::{Certificate, Evidence, assess};
 use crate::device::operands;
 use crate::error::Result;
-use crate::model::{Form, Iterate, Model, Problem, worst};
+use crate::model::{Form, Iterate, Model, Problem, Quantity, worst};
 
-/// The violation that is allowed along a ray, relative to a row's terms. A direction has only so
-/// many digits.
-pub(super) const RAY_TOLERANCE: f64 = 1e-8;
 /// The constraints must also hold with an entry this large, since 1e30 is a way to write no limit.
-const FARTHEST: f64 = 1e40;
+pub(super) const FARTHEST: f64 = 1e40;
 
 pub(super) struct Line<'l, 'p, 'c> {
     problem: &'l mut Problem<'p, 'c>,
@@ -22,14 +21,16 @@ pub(super) struct Line<'l, 'p, 'c> {
     pub length: f64,
     /// The violation at the origin.
     violation: f64,
+    /// The relative error that the direction is allowed.
+    pub tolerance: f64,
 }
 
 /// The objective at one point of a line.
 #[derive(Clone, Copy)]
 pub(super) struct Sample {
     pub objective: f64,
-    /// The size of its first-order terms.
-    pub terms: f64,
+    /// What a relative error of 1 in the point's entries would change it by, and the size of its summands.
+    pub sensitivity: f64,
 }
 
 /// Runs a test along a ray, if its origin is feasible and no bound or constraint ends it.
@@ -37,6 +38,7 @@ pub(super) fn along(
     model: &mut Model<'_, '_>,
     origin: &Iterate,
     direction: &[f64],
+    tolerance: f64,
     test: impl FnOnce(&mut Line<'_, '_, '_>) -> Result<Option<Evidence>>,
 ) -> Result<Option<Certificate>> {
     let length = worst(direction.iter().map(|entry| entry.abs()));
@@ -54,6 +56,7 @@ pub(super) fn along(
             direction: direction.iter().map(|entry| entry / length).collect(),
             length,
             violation: 0.0,
+            tolerance,
         };
         line.sample(0.0)?;
         line.violation = Totals::of(line.problem)?.violation;
@@ -85,19 +88,51 @@ impl Line<'_, '_, '_> {
             .collect();
         problem.device.backend.write(problem.merit.x, &entries);
         sizes::evaluate(problem)?;
-        let inputs = operands![problem.merit.gradient_size, problem.merit.x];
-        let [terms] = problem.device.reduce(inputs, [], |k, [terms, x]| {
-            k.sum(x.select(terms * x.abs(), 0.0))
-        })?;
+        // A quadratic form's terms cancel inside its product, where only its curvature shows them.
+        let mut curvature = 0.0.into();
+        if problem.smooth_degree() == Degree::Quadratic {
+            problem.compute(Quantity::Curvature)?;
+            curvature = problem.merit.curvature.into();
+        }
+        let inputs = [
+            problem.merit.gradient_size.into(),
+            curvature,
+            problem.merit.x.into(),
+        ];
+        let [terms] = problem
+            .device
+            .reduce(inputs, [], |k, [terms, curvature, x]| {
+                k.sum(x.select((terms + curvature * x.abs()) * x.abs(), 0.0))
+            })?;
+        let Totals {
+            objective, size, ..
+        } = Totals::of(problem)?;
+        let sensitivity = if (terms + size).is_finite() {
+            terms + size
+        } else {
+            0.0
+        };
         Ok(Sample {
-            objective: Totals::of(problem)?.objective,
-            terms,
+            objective,
+            sensitivity,
         })
     }
 
-    /// Whether the last sample meets the constraints as well as the origin does.
+    /// Whether an entry that moves has an absolute value of its own in the objective, at the last sample.
+    pub fn is_penalised(&mut self) -> Result<bool> {
+        let Some(kink) = self.problem.merit.kink else {
+            return Ok(false);
+        };
+        let weights = self.problem.device.download(kink)?;
+        Ok(weights
+            .iter()
+            .zip(&self.direction)
+            .any(|(&weight, &d)| weight > 0.0 && d != 0.0))
+    }
+
+    /// Whether the last sample meets the constraints but for twice the origin's violation.
     pub fn is_feasible(&mut self) -> Result<bool> {
         let x = self.problem.merit.x;
-        Ok(Violation::of(self.problem, x, 2.0 * self.violation)?.relative <= RAY_TOLERANCE)
+        Ok(Violation::of(self.problem, x, 2.0 * self.violation)?.relative <= self.tolerance)
     }
 }

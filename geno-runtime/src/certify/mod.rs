@@ -47,7 +47,11 @@ pub(crate) enum Evidence {
     },
     /// The direction of a ray from the point, as one long vector.
     Unbounded(Vec<f64>),
-    Unattained(Vec<f64>),
+    Unattained {
+        ray: Vec<f64>,
+        /// Whether the model may not be convex.
+        is_local: bool,
+    },
 }
 
 /// What has been measured at a point.

@@ -21,18 +21,21 @@ pub(super) struct Totals {
     pub violation: f64,
     /// What the Lagrangian exceeds the merit function by.
     pub proximal: f64,
+    /// The sum of the sizes of the objective's summands.
+    pub size: f64,
 }
 
 impl Totals {
     pub fn of(problem: &mut Problem<'_, '_>) -> Result<Self> {
         problem.compute(Quantity::Totals)?;
-        let [objective, constant, gap, violation, proximal] = problem.device.slots()?;
+        let [objective, constant, gap, violation, proximal, size] = problem.device.slots()?;
         Ok(Self {
             objective,
             constant,
             gap,
             violation,
             proximal,
+            size,
         })
     }
 }
@@ -124,7 +127,7 @@ pub(super) fn derive_scales(
             k.sum(curvature * x * x);
         },
     )?;
-    // Slopes stay accurate where values cancel, so a search may as well expect that they do.
+    // The values may have lost digits to cancellation, so a search is to trust the slopes.
     s.cancels = true;
     problem.combine_preconditioner()?;
     problem.accept(value).map(drop)

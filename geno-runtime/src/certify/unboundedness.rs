@@ -1,20 +1,24 @@
 //! The test for `Unbounded`: a ray of feasible points along which the objective falls without end.
 
-use super::line::{Line, RAY_TOLERANCE, along};
+use super::line::{FARTHEST, Line, Sample, along};
 use super::{Certificate, Evidence};
 use crate::error::Result;
 use crate::model::{Iterate, Model, worst};
 
-/// The ray is followed to this multiple of the origin's size, or of 1, and to at least this
-/// multiple of the direction as it was given.
-const BEYOND_ORIGIN: f64 = 1e12;
-const BEYOND_DIRECTION: f64 = 1e6;
-/// Each sample is this many times as far out as the one before.
+/// The relative error that the direction may have. Two constraints at a smaller angle than this count
+/// as parallel.
+const TOLERANCE: f64 = 1e-13;
+/// The objective's fall is measured at this multiple of the origin's size, or of 1, and at least at
+/// this multiple of the direction as it was given. Slower terms have faded by then.
+const BEYOND_ORIGIN: f64 = 1e8;
+const BEYOND_DIRECTION: f64 = 1e2;
+/// Each sample is this many times as far out as the one before. So many come before that fall, and
+/// the last is at this distance, whose square is still finite.
 const SPACING: f64 = 100.0;
-const SAMPLES: i32 = 9;
-/// Over the last few of them, each fall must be nearly as large as the one before, as for a logarithm.
-const FALLS: i32 = 3;
-const STEADY: f64 = 0.99;
+const NEARER_SAMPLES: i32 = 6;
+const END: f64 = 1e140;
+/// Every later fall must be at least this share of it, as it is for a logarithm.
+const STEADY: f64 = 0.999;
 /// An objective that has passed this may overflow further out.
 const OVERFLOWING: f64 = -1e100;
 
@@ -23,37 +27,48 @@ pub(crate) fn unbounded(
     origin: &Iterate,
     direction: &[f64],
 ) -> Result<Option<Certificate>> {
-    along(model, origin, direction, |line| {
+    along(model, origin, direction, TOLERANCE, |line| {
         Ok(falls_without_end(line)?.then(|| Evidence::Unbounded(line.direction.clone())))
     })
 }
 
 fn falls_without_end(line: &mut Line<'_, '_, '_>) -> Result<bool> {
     let size = worst(line.origin.iter().map(|entry| entry.abs())).max(1.0);
-    let farthest = (BEYOND_ORIGIN * size).max(BEYOND_DIRECTION * line.length);
+    let reference = (BEYOND_ORIGIN * size).max(BEYOND_DIRECTION * line.length);
     let (mut nearer, mut before, mut fall) = (0.0, line.sample(0.0)?.objective, 0.0);
-    for remaining in (0..SAMPLES).rev() {
-        let distance = farthest / SPACING.powi(remaining);
-        let sample = line.sample(distance)?;
-        if !line.is_feasible()? {
-            return Ok(false);
-        } else if sample.objective == f64::NEG_INFINITY {
-            if before != f64::NEG_INFINITY && !passes_finitely(line, [nearer, distance])? {
-                return Ok(false);
-            }
-        } else if !sample.objective.is_finite() || before == f64::NEG_INFINITY {
-            return Ok(false);
-        } else if remaining < FALLS {
-            // The direction's own error can make a level objective fall by a small share of its terms.
-            let least = (STEADY * fall).max(10.0 * RAY_TOLERANCE * sample.terms);
-            fall = before - sample.objective;
-            if fall <= least {
-                return Ok(false);
-            }
+    for power in -NEARER_SAMPLES.. {
+        let distance = reference * SPACING.powi(power);
+        if distance > END {
+            break;
         }
-        (nearer, before) = (distance, sample.objective);
+        let Sample {
+            objective,
+            sensitivity,
+        } = line.sample(distance)?;
+        // What the direction's own error can do to the objective.
+        let error = TOLERANCE * sensitivity;
+        let holds = match objective {
+            f64::NEG_INFINITY => before == objective || passes_finitely(line, [nearer, distance])?,
+            _ if !objective.is_finite() || (distance <= FARTHEST && !line.is_feasible()?) => false,
+            _ if power == 0 => {
+                fall = before - objective;
+                fall > error
+            }
+            _ => power < 0 || objective - error <= before - STEADY * fall,
+        };
+        if !holds {
+            return Ok(false);
+        }
+        (nearer, before) = (
+            distance,
+            if power > 0 {
+                objective.min(before - STEADY * fall)
+            } else {
+                objective
+            },
+        );
     }
-    Ok(true)
+    Ok(fall > 0.0 || before == f64::NEG_INFINITY)
 }
 
 /// Whether an objective that is -∞ at the far end gets there through huge finite values, and not by

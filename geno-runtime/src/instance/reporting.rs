@@ -29,7 +29,13 @@ pub(super) fn report(model: &Model, ending: &Ending<'_>, monitor: &Monitor<'_>) 
             Status::Unbounded,
             format!("unbounded: the objective {way} without end along a ray of feasible points"),
         ),
-        Some(Evidence::Unattained(_)) => (Status::Unattained, unattained(model, ending.ray)),
+        Some(Evidence::Unattained { is_local, .. }) => {
+            let local = "; the model may not be convex, so the verdict is local and another start may find an optimum";
+            (
+                Status::Unattained,
+                unattained(model, ending.ray) + if *is_local { local } else { "" },
+            )
+        }
         None => {
             let status = monitor.stop().unwrap_or(Status::Stalled);
             let reason = match status {
@@ -85,8 +91,8 @@ fn state(model: &Model, assessment: &Assessment, monitor: &Monitor<'_>) -> Strin
     if !model.constraints.is_empty() {
         state += &format!(", violation {violation:.1e}");
     }
-    if error > allowance && error.is_finite() {
-        state += &format!(", objective within {error:.1e}");
+    if error > allowance && error.is_finite() && stationarity <= monitor.options.tolerance {
+        state += &format!(", error bound {error:.1e}");
     }
     state + &format!(", tolerance {:e}", monitor.options.tolerance)
 }

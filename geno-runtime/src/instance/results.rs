@@ -28,7 +28,7 @@ pub(super) fn present(
     } = answer;
     let (model, evidence) = (&bound.program.model, verdict.map(Verdict::into_evidence));
     let mut ray = match &evidence {
-        Some(Evidence::Unbounded(direction) | Evidence::Unattained(direction)) => {
+        Some(Evidence::Unbounded(direction) | Evidence::Unattained { ray: direction, .. }) => {
             Some(Iterate::at(&bound.primal().layout, direction).x)
         }
         _ => None,

@@ -72,7 +72,8 @@ pub(crate) struct TermValues {
 pub(crate) enum Quantity {
     /// [`Merit::values`] and [`Merit::gradient_size`].
     Terms,
-    /// The objective, the constant, the gap, the violation and the proximal terms, into the first slots.
+    /// The objective, the constant, the gap, the violation, the proximal terms and the objective's
+    /// size, into the first slots.
     Totals,
     /// What an observer sees, into the slots 2 and 3.
     Progress,
@@ -264,7 +265,14 @@ impl Merit {
             Quantity::Arguments => f.terms.iter().map(|term| anywhere(term.argument)).collect(),
             Quantity::Totals => slots(
                 0,
-                &[f.objective, f.constant, f.gap, f.violation, f.proximal],
+                &[
+                    f.objective,
+                    f.constant,
+                    f.gap,
+                    f.violation,
+                    f.proximal,
+                    f.objective_size,
+                ],
             ),
             Quantity::Progress => slots(2, &f.progress),
             Quantity::Curvature => {
