@@ -1,10 +1,12 @@
 //! The most that the Lagrangian can fall near a point, from its gradient.
 //!
 //! A convex function lies above its tangent, so this bound is true. It covers a box, in which every
-//! entry moves by up to its own size, and then a move of any one entry by a longer way.
+//! entry moves by up to its own size, and then the *longer way*: a move of any one entry by the
+//! distance over which the terms of its gradient would change the objective by its own size.
 
 use geno_kernels::{Builder, Operand, Value, View};
 
+use super::sizes::Totals;
 use crate::device::operands;
 use crate::error::Result;
 use crate::model::{Problem, Quantity, TINY};
@@ -94,8 +96,8 @@ impl Excuse {
 }
 
 impl Region {
-    /// A fall of the tolerance times `objective` then stands for a gradient that is the tolerance
-    /// times its terms.
+    /// With `objective` at the allowance over the tolerance, the longer way passes if each entry of the
+    /// gradient is at most the tolerance times its terms.
     pub fn new(
         problem: &mut Problem<'_, '_>,
         centre: View,
@@ -117,6 +119,41 @@ impl Region {
             objective,
             longest,
         })
+    }
+
+    /// The same with no limit on the longer way, so that every entry's terms must cancel.
+    pub fn without_end(self) -> Self {
+        Self {
+            longest: 1e150,
+            ..self
+        }
+    }
+
+    /// The same, with the longer way limited by the point alone if that is of a size that matters:
+    /// halving it changes the objective, which is `objective` there, by far more than `allowance`.
+    pub fn within_scale(
+        mut self,
+        problem: &mut Problem<'_, '_>,
+        objective: f64,
+        allowance: f64,
+    ) -> Result<Self> {
+        let own = LONGEST * problem.device.largest(self.centre)?;
+        if self.longest > LONGEST * own {
+            problem.explore(|problem| {
+                problem
+                    .device
+                    .map(operands![self.centre], [problem.merit.x], |k, [x]| {
+                        k.store(0.5 * x)
+                    });
+                problem.launch()?;
+                if (Totals::of(problem)?.objective - objective).abs() > LONGEST * allowance {
+                    self.longest = own;
+                }
+                Ok(None::<()>)
+            })?;
+            problem.compute(Quantity::Terms)?;
+        }
+        Ok(self)
     }
 
     /// The bound at the last evaluation. A positive `curvature` ends an entry's way at its slope

@@ -14,11 +14,16 @@ use crate::device::operands;
 use crate::error::Result;
 use crate::model::{Form, Iterate, Model, NO_PENALTY, Problem};
 
-/// The sum must be known to this share of itself. It is then positive in a region that is the
-/// inverse of this times as wide as the one that the bound is taken on.
+/// The share of itself to which the least sum must be known.
 const ACCURACY: f64 = 1e-4;
-/// The relative size of the sum's gradient that passes, whatever the caller's tolerance is.
-const STATIONARITY: f64 = 1e-6;
+/// In each entry of the sum's gradient, the terms must cancel to this share, or as far as the digits
+/// of the violations allow but at least to the next. Any more that is left could lead to a feasible
+/// point far away, as it does along a chain `x[i + 1] >= 2*x[i]`.
+const CANCELLATION: [f64; 2] = [1e-13, 1e-7];
+/// The penalties of kinks within the constraints, which multiply the rounding in that gradient.
+const KINK_STRENGTH: f64 = 10.0;
+/// A row whose share of the sum is below this has only a rounding error for a violation.
+const ROUNDING_SHARE: f64 = 1e-20;
 /// A constraint is no part of the conflict if its share of the sum is below this.
 const NEGLIGIBLE: f64 = 1e-12;
 
@@ -54,10 +59,9 @@ pub(crate) fn infeasibility(model: &mut Model<'_, '_>, iterate: &Iterate) -> Res
             return Ok(refusal);
         }
         let witness = Witness::new(problem)?;
-        let strength = witness.strength(problem, f64::INFINITY);
         problem.update(|problem| {
-            weigh_violations(problem);
-            problem.set_kink_penalties(strength, problem.scales.typical, 1.0)
+            weigh_violations(problem)?;
+            problem.set_kink_penalties(KINK_STRENGTH, problem.scales.typical, 1.0)
         })?;
         let sum = problem.point.value;
         if !(sum.is_normal() && sum > 0.0) {
@@ -65,14 +69,12 @@ pub(crate) fn infeasibility(model: &mut Model<'_, '_>, iterate: &Iterate) -> Res
         }
         sizes::derive_scales(problem, sum, sum)?;
         let allowance = ACCURACY * sum;
-        let region = Region::new(
-            problem,
-            problem.point.x,
-            problem.scales.gradient,
-            allowance / STATIONARITY,
-        )?;
+        let digits_lost = (problem.scales.first_order / sum).max(1.0);
+        let cancellation = (CANCELLATION[0] * digits_lost).min(CANCELLATION[1]);
+        let (x, terms) = (problem.point.x, problem.scales.gradient);
+        let region = Region::new(problem, x, terms, allowance / cancellation)?.without_end();
         let bound = region.bound(problem, 0.0.into())?;
-        let multipliers = Multipliers::of(problem, Some(STATIONARITY))?;
+        let multipliers = Multipliers::of(problem, Some(cancellation))?;
         let at_point = Estimate {
             error: bound.fall,
             stationarity: bound.stationarity,
@@ -85,7 +87,7 @@ pub(crate) fn infeasibility(model: &mut Model<'_, '_>, iterate: &Iterate) -> Res
             is_merit: true,
             is_quadratic: false,
             can_level_off: false,
-            bound_threshold: Some(STATIONARITY),
+            bound_threshold: Some(cancellation),
         };
         let finding = claim.test(problem, witness, at_point)?;
         let Estimate {
@@ -132,7 +134,10 @@ pub(crate) fn infeasibility(model: &mut Model<'_, '_>, iterate: &Iterate) -> Res
             .iter()
             .flatten()
             .fold(0.0, |largest: f64, dual| largest.max(dual.abs()));
-        duals.iter_mut().flatten().for_each(|dual| *dual /= largest);
+        duals
+            .iter_mut()
+            .flatten()
+            .for_each(|dual| *dual /= largest.max(f64::MIN_POSITIVE));
         let conflict = (0..duals.len())
             .filter(|&k| duals[k].iter().any(|&dual| dual != 0.0))
             .collect();
@@ -153,20 +158,30 @@ pub(crate) fn infeasibility(model: &mut Model<'_, '_>, iterate: &Iterate) -> Res
 
 /// Turns each constraint's multipliers into penalties, so that the merit function is half the
 /// weighted sum of the squared violations.
-fn weigh_violations(problem: &mut Problem<'_, '_>) {
-    for (values, inputs) in problem.merit.values.iter().zip(&problem.merit.inputs) {
-        let Some([value, lower, upper]) = values.constraint else {
-            continue;
-        };
+fn weigh_violations(problem: &mut Problem<'_, '_>) -> Result<()> {
+    let rows = problem.merit.values.iter().zip(&problem.merit.inputs);
+    let rows = rows.filter_map(|(values, inputs)| Some((values.constraint?, inputs)));
+    let mut sum = 0.0;
+    for ([value, lower, upper], inputs) in rows.clone() {
         let operands = operands![value, lower, upper, inputs.multiplier];
+        sum +=
+            problem
+                .device
+                .reduce::<4, 0, 1, _>(operands, [], |k, [value, lower, upper, y]| {
+                    k.sum((y * (value - value.clamp(lower, upper))).max(0.0));
+                })?[0];
+    }
+    for ([value, lower, upper], inputs) in rows {
+        let operands = operands![value, lower, upper, inputs.multiplier, ROUNDING_SHARE * sum];
         problem.device.map(
             operands,
             [inputs.penalty, inputs.multiplier],
-            |k, [value, lower, upper, y]| {
-                let weight = y / (value - value.clamp(lower, upper));
-                k.store((weight.gt(0.0) * weight.le(f64::MAX)).select(weight, NO_PENALTY));
+            |k, [value, lower, upper, y, least]| {
+                let violation = value - value.clamp(lower, upper);
+                k.store((y * violation).gt(least).select(y / violation, NO_PENALTY));
                 k.store(k.constant(0.0));
             },
         );
     }
+    Ok(())
 }
