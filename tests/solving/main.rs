@@ -2,6 +2,7 @@
 
 mod domains;
 mod evidence;
+mod far;
 mod kinks;
 mod large;
 mod magnitudes;

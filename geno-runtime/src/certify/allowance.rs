@@ -1,5 +1,7 @@
 //! The error that the objective may have.
 
+use geno_ir::Degree;
+
 use super::sizes::Totals;
 use crate::device::operands;
 use crate::error::Result;
@@ -25,7 +27,7 @@ pub(super) fn relative(totals: &Totals, tolerance: f64) -> f64 {
             .min((totals.objective + totals.constant).abs())
 }
 
-/// The whole allowance at the point, which has its scales. It is zero, which nothing meets, if
+/// The whole allowance at the point, which has its scales. It is NaN, which nothing meets, if
 /// rounding makes the objective itself less accurate than that.
 pub(super) fn allowance(problem: &mut Problem<'_, '_>, totals: &Totals) -> Result<f64> {
     let (tolerance, objective) = (problem.tolerance, totals.objective);
@@ -58,14 +60,26 @@ pub(super) fn allowance(problem: &mut Problem<'_, '_>, totals: &Totals) -> Resul
         // as a number too, unless the data is so large that rounding does not allow that.
         let [below, above] = changes(problem, objective, step, least)?;
         let at_zero = size_at_zero(problem)?;
-        let floor =
-            (below.min(above) + step * objective.abs() + step * step * at_zero).min(tolerance);
+        let mut change = below.min(above);
+        if objective.abs() <= tolerance
+            && problem
+                .evaluator
+                .source
+                .degree(problem.merit.formulation.objective)
+                == Degree::Quadratic
+        {
+            // A quadratic that is zero at the optimum and at the origin has only its curvature for a size.
+            let [below, above] = changes(problem, objective, 1.0, least / LEAST_ENTRY)?;
+            let noise = ROUNDING * below.min(above);
+            change += if objective.abs() <= noise { noise } else { 0.0 };
+        }
+        let floor = (change + step * objective.abs() + step * step * at_zero).min(tolerance);
         let [below, above] = changes(problem, objective, LAST_DIGITS, 0.0)?;
         let rounding = below.max(above);
         let excused = (ROUNDING / LAST_DIGITS * rounding).min(ROUNDING * at_zero);
         allowance = relative + floor + excused;
         if rounding > allowance {
-            allowance = 0.0;
+            allowance = f64::NAN;
         }
         Ok(None::<()>)
     })?;

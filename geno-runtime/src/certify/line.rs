@@ -5,7 +5,6 @@ use geno_ir::Degree;
 use super::feasibility::Violation;
 use super::sizes::{self, Totals};
 use super::{Certificate, Evidence, assess};
-use crate::device::operands;
 use crate::error::Result;
 use crate::model::{Form, Iterate, Model, Problem, Quantity, worst};
 

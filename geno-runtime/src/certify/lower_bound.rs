@@ -65,7 +65,8 @@ impl Claim {
         let length = step_length(problem)?;
         let is_asymptotic = self.can_level_off && witness.may_be_asymptotic(problem, &step)?;
 
-        // Without terms, the merit function is the objective.
+        // With M the merit function and x̂ the witness, L(x̂, ŷ) = M(x) + change + proximal. Without
+        // terms, M is the objective.
         let offset = if problem.merit.inputs.is_empty() {
             0.0
         } else {

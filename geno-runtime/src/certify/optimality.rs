@@ -54,7 +54,7 @@ impl Test<'_> {
         let tolerance = problem.tolerance;
         let value = sizes::load(problem, iterate)?;
         let totals = Totals::of(problem)?;
-        // A multiplier on the side of no limit makes the merit function huge, but not its gradient.
+        // `value` is NaN if the gradient is not finite. Its size says nothing, as the penalties are tiny.
         let is_finite =
             !value.is_nan() && (totals.objective + totals.violation + totals.gap).is_finite();
         if !is_finite || !self.is_in_domain(problem)? {
@@ -81,12 +81,22 @@ impl Test<'_> {
         }
 
         let allowance = allowance::allowance(problem, &totals)?;
+        if allowance.is_nan() {
+            let multipliers = Multipliers::of(problem, self.bound_threshold())?;
+            let unknown = Estimate {
+                error: f64::INFINITY,
+                stationarity: problem.point.error,
+                multipliers,
+            };
+            return Ok(self.conclude(&totals, is_feasible, unknown, 0.0));
+        }
         let region = Region::new(
             problem,
             problem.point.x,
             problem.scales.gradient,
             allowance / tolerance,
-        )?;
+        )?
+        .within_scale(problem, totals.objective, allowance)?;
         let bound = region.bound(problem, 0.0.into())?;
         let multipliers = Multipliers::of(problem, self.bound_threshold())?;
         let at_point = Estimate {

@@ -12,7 +12,10 @@ use crate::noise::noise;
 /// The Hessian products that the search for negative curvature may take.
 const PRODUCTS: f64 = 10.0;
 /// The lengths of the probes along a direction, relative to the point.
-const LENGTHS: [f64; 9] = [0.5, 0.1, 0.01, 1e-3, 20.0, 1e3, 1e-4, 1e-5, 1e-6];
+const LENGTHS: [f64; 9] = [1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 0.5, 20.0, 1e3];
+/// Where the merit is level over at least this length, the edge of the plateau is found by bisection.
+const PLATEAU: f64 = 0.1;
+const BISECTIONS: usize = 20;
 /// The random directions that are probed where the model is flat.
 const FLAT_PROBES: u64 = 4;
 
@@ -94,19 +97,45 @@ fn probe(problem: &mut Problem<'_, '_>, direction: View, bar: f64) -> Result<boo
             .reduce(operands![direction, x, s.floor], [], |k, [d, x, floor]| {
                 k.max(d.abs() / x.abs().max(floor / super::sizes::FLOOR))
             })?;
+    let level = 2.0 * problem.point.value - bar;
+    let value_at = |problem: &mut Problem<'_, '_>, length: f64| {
+        let inputs = operands![x, length / size, direction, problem.lower, problem.upper];
+        problem.device.map(
+            inputs,
+            [problem.merit.x],
+            |k, [x, length, d, lower, upper]| {
+                k.store((x + length * d).clamp(lower, upper));
+            },
+        );
+        problem.evaluate().map(|value| {
+            if value.is_finite() {
+                value
+            } else {
+                f64::INFINITY
+            }
+        })
+    };
     let found = problem.explore(|problem| {
-        for length in LENGTHS.into_iter().flat_map(|length| [length, -length]) {
-            let inputs = operands![x, length / size, direction, problem.lower, problem.upper];
-            problem.device.map(
-                inputs,
-                [problem.merit.x],
-                |k, [x, length, d, lower, upper]| {
-                    k.store((x + length * d).clamp(lower, upper));
-                },
-            );
-            let value = problem.evaluate()?;
-            if value < bar && value.is_finite() {
-                return Ok(Some(()));
+        for side in [1.0, -1.0] {
+            // The longest length at which the merit is level, and the first at which it is higher.
+            let (mut near, mut far) = (0.0, None);
+            for length in LENGTHS.map(|length| side * length) {
+                match value_at(problem, length)? {
+                    value if value < bar => return Ok(Some(())),
+                    value if value <= level && far.is_none() => near = length,
+                    _ => far = far.or(Some(length)),
+                }
+            }
+            let Some(mut far) = far.filter(|_| near.abs() >= PLATEAU) else {
+                continue;
+            };
+            for _ in 0..BISECTIONS {
+                let middle = 0.5 * (near + far);
+                match value_at(problem, middle)? {
+                    value if value < bar => return Ok(Some(())),
+                    value if value <= level => near = middle,
+                    _ => far = middle,
+                }
             }
         }
         Ok(None)

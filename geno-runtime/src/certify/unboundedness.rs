@@ -8,7 +8,7 @@ use crate::model::{Iterate, Model, worst};
 /// The relative error that the direction may have. Two constraints at a smaller angle than this count
 /// as parallel.
 const TOLERANCE: f64 = 1e-13;
-/// The objective's fall is measured at this multiple of the origin's size, or of 1, and at least at
+/// The objective's fall is measured at this multiple of the origin's size, or of 1, or else at
 /// this multiple of the direction as it was given. Slower terms have faded by then.
 const BEYOND_ORIGIN: f64 = 1e8;
 const BEYOND_DIRECTION: f64 = 1e2;
@@ -28,13 +28,15 @@ pub(crate) fn unbounded(
     direction: &[f64],
 ) -> Result<Option<Certificate>> {
     along(model, origin, direction, TOLERANCE, |line| {
-        Ok(falls_without_end(line)?.then(|| Evidence::Unbounded(line.direction.clone())))
+        let near = BEYOND_ORIGIN * worst(line.origin.iter().map(|entry| entry.abs())).max(1.0);
+        let far = BEYOND_DIRECTION * line.length;
+        let holds = falls_without_end(line, near)? || (far > near && falls_without_end(line, far)?);
+        Ok(holds.then(|| Evidence::Unbounded(line.direction.clone())))
     })
 }
 
-fn falls_without_end(line: &mut Line<'_, '_, '_>) -> Result<bool> {
-    let size = worst(line.origin.iter().map(|entry| entry.abs())).max(1.0);
-    let reference = (BEYOND_ORIGIN * size).max(BEYOND_DIRECTION * line.length);
+/// `reference` is the distance at which the fall is measured.
+fn falls_without_end(line: &mut Line<'_, '_, '_>, reference: f64) -> Result<bool> {
     let (mut nearer, mut before, mut fall) = (0.0, line.sample(0.0)?.objective, 0.0);
     for power in -NEARER_SAMPLES.. {
         let distance = reference * SPACING.powi(power);

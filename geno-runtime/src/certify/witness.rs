@@ -27,12 +27,11 @@ const ITERATIVE_STRENGTH: f64 = 1e2;
 /// Conjugate gradients reduce the residual by what the bound needs, but within these limits.
 const ACCURACY: [f64; 2] = [1e-6, 0.1];
 
-/// Curvature counts at most at the inverse of this share of the Hessian's diagonal. That is safe
-/// unless the Hessian, scaled to a unit diagonal, has a smaller eigenvalue.
+/// The condition number that the Hessian, scaled to a unit diagonal, is taken to have at least. An
+/// entry's curvature is its diagonal entry over that, which holds however the other entries move.
 pub(super) const CONDITION: f64 = 1e6;
-/// Where a factorization measures the condition, it counts as this many times that.
+/// The safety factor on a larger condition number that a factorization has measured.
 const MARGIN: f64 = 100.0;
-
 /// Toward the asymptote of an exponential, a Newton step leaves over a third of the gradient, and
 /// moves the exponent by 1, which is at least 1/750 of it.
 const ASYMPTOTIC_REST: f64 = 0.05;

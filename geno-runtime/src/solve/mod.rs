@@ -190,23 +190,7 @@ impl Solve<'_> {
                 Stop::Settled(iterate) => refinement.examine(model, self.start, iterate, true)?,
                 Stop::Approximate(iterate) => self.run(model, POLISH, Some(&iterate))?.into(),
                 Stop::Drifting => self.run(model, DIAGNOSIS, None)?.into(),
-                Stop::Collapsed if std::mem::replace(&mut self.has_restarted, true) => {
-                    Response::Reply(Reply::Continue)
-                }
-                Stop::Collapsed => {
-                    // From zero itself, all sizes come from the model.
-                    let zero = Iterate::at(
-                        &model.primal().layout,
-                        &vec![0.0; model.primal().layout.len],
-                    );
-                    match certify::assess(model, &zero.clipped(model.limits))?
-                        .objective
-                        .is_finite()
-                    {
-                        true => self.run(model, stage, Some(&zero))?.into(),
-                        false => Response::Reply(Reply::Continue),
-                    }
-                }
+                Stop::Collapsed => self.restart_from_zero(model, stage)?,
                 Stop::Violated(iterate) => {
                     no_optimum::seek_feasibility(model, minimizer, &iterate)?
                 }
@@ -234,6 +218,24 @@ impl Solve<'_> {
             .into_iter()
             .for_each(|answer| answer.admm.clone_from(&state));
         Ok(outcome)
+    }
+
+    /// Tries zero itself, and runs the stage again from there, where all sizes come from the model.
+    fn restart_from_zero(&mut self, model: &mut Model<'_, '_>, stage: Stage) -> Result<Response> {
+        if std::mem::replace(&mut self.has_restarted, true) {
+            return Ok(Response::Reply(Reply::Continue));
+        }
+        let layout = &model.primal().layout;
+        let zero = Iterate::at(layout, &vec![0.0; layout.len]).clipped(model.limits);
+        Ok(
+            match Refinement::default().conclude(model, self.start, Some(zero.clone()))? {
+                Some(answer) if answer.verdict.is_some() => Response::Verdict(answer),
+                Some(answer) if answer.assessment.objective.is_finite() => {
+                    self.run(model, stage, Some(&zero))?.into()
+                }
+                _ => Response::Reply(Reply::Continue),
+            },
+        )
     }
 
     /// Tests the point at which a method has ended, and keeps it if it is the best so far.

@@ -61,14 +61,14 @@ impl Refinement {
         iterate: Iterate,
         is_last: bool,
     ) -> Result<Response> {
-        let (answer, correction) = self.test(model, iterate)?;
+        let (refused, correction) = self.test(model, iterate)?;
         let is_done = is_last || correction.is_none() || self.wandering >= WANDERING;
-        if answer.is_none() && is_done {
+        if refused.is_none() && is_done {
             return Ok(self
                 .finish(model, start)?
                 .map_or(Response::Reply(Reply::Continue), Response::Verdict));
         }
-        if let (Some(answer), Some(correction)) = (&answer, &correction)
+        if let (Some(answer), Some(correction)) = (&refused, &correction)
             && self.wandering >= WANDERING
             && let Some(found) = seek_asymptote(
                 model,
@@ -114,7 +114,7 @@ impl Refinement {
         Ok(seek_asymptote(model, start, &answer, &steps, true)?.or(Some(answer)))
     }
 
-    /// Keeps a point that is optimal, and returns one that is not. Also returns the correction.
+    /// Returns the point if it is refused, and keeps it otherwise. Also returns the correction.
     fn test(
         &mut self,
         model: &mut Model<'_, '_>,

@@ -21,7 +21,7 @@ const SMOOTH_PATIENCE: usize = 150;
 const LARGE_DENSE: usize = 10_000;
 const ENTRIES_PER_ITERATION: usize = 100;
 
-/// One step of a plan. It starts from the best point that the earlier ones have left.
+/// One step of a plan. It starts from the point at which the last one has ended.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Stage {
     pub algorithm: Algorithm,
@@ -146,16 +146,16 @@ pub(crate) fn plan(method: Method, features: &Features) -> Result<Vec<Stage>> {
     } else if method == Method::Auto
         && features.why_not_smooth.is_none()
         && features.why_not_quadratic.is_some()
-        && (features.has_terms || features.has_domains)
+        && (features.has_terms || features.has_domains || features.is_convex)
     {
         // The augmented Lagrangian is fast when it works, and the interior method is the surer. Without
-        // multipliers, a long descent on a model that may not be convex is no sign of trouble.
+        // multipliers, a long descent is no sign of trouble, unless a convex model has a domain to leave.
         let patience = if features.is_sparse {
             SMOOTH_PATIENCE
         } else {
             PATIENCE
         };
-        let budget = if features.has_terms || features.is_convex {
+        let budget = if features.has_terms || (features.is_convex && features.has_domains) {
             Budget::Iterations(patience)
         } else {
             Budget::Unlimited

@@ -98,7 +98,8 @@ fn describe(method: Method, features: &Features) -> String {
 fn plans() {
     #[rustfmt::skip]
     let table = [
-        (Auto, SMOOTH, "Lagrangian(Auto)"),
+        (Auto, SMOOTH, "Lagrangian(Auto), Barrier(Zero), Lagrangian(Auto)"),
+        (Auto, Features { is_convex: false, ..SMOOTH }, "Lagrangian(Auto)"),
         (Auto, BOXED_QP, "Lagrangian(Auto)"),
         (Auto, TRANSPORT, "Dual(Auto), Lagrangian(Auto) for Iterations(1000), Barrier(Zero), Lagrangian(Auto)"),
         (Auto, SMALL_TRANSPORT, "Lagrangian(Auto) for Iterations(1000), Barrier(Zero), Lagrangian(Auto)"),
