@@ -22,6 +22,8 @@ const HEIGHTS: [f64; 3] = [1e5, 1e3, 1e1];
 /// to the second. It is 1 for an exponential and more for a reciprocal, but 0.1 for a square that
 /// reaches its least, and 0.3 for a fourth power.
 const SLOWEST_ARRIVAL: f64 = 0.7;
+/// The test is repeated from where the objective has levelled off, if that is below this share of the origin.
+const NEARER: f64 = 0.1;
 
 pub(crate) fn unattained(
     model: &mut Model<'_, '_>,
@@ -38,9 +40,7 @@ pub(crate) fn unattained(
 }
 
 fn has_asymptote(line: &mut Line<'_, '_, '_>) -> Result<bool> {
-    let pairs = || line.origin.iter().zip(&line.direction);
-    let size =
-        pairs().map(|(x, d)| (x * d).abs()).sum::<f64>() / pairs().map(|(_, d)| d * d).sum::<f64>();
+    let size = running_size(line);
     let farthest = REACH * if size > 0.0 { size } else { line.length };
     let end = line.sample(farthest)?;
     if line.is_penalised()? {
@@ -76,7 +76,19 @@ fn has_asymptote(line: &mut Line<'_, '_, '_>) -> Result<bool> {
         }
     }
     let [first, second, third] = distances;
-    Ok(second > first && third - second >= SLOWEST_ARRIVAL * (second - first))
+    if second > first && third - second >= SLOWEST_ARRIVAL * (second - first) {
+        return Ok(true);
+    }
+    // Rounding grows with the origin, and can lift the heights above the part that is asymptotic.
+    let moves = line.origin.iter_mut().zip(&line.direction);
+    moves.for_each(|(x, d)| *x += third * d);
+    Ok(running_size(line) < NEARER * size && has_asymptote(line)?)
+}
+
+/// The size of the origin's entries that run off, as a distance along the line.
+fn running_size(line: &Line<'_, '_, '_>) -> f64 {
+    let pairs = || line.origin.iter().zip(&line.direction);
+    pairs().map(|(x, d)| (x * d).abs()).sum::<f64>() / pairs().map(|(_, d)| d * d).sum::<f64>()
 }
 
 /// Whether the objective rises further out, by more than the direction's error can explain.
