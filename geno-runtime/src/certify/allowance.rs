@@ -17,6 +17,9 @@ const LAST_DIGITS: f64 = 1e-15;
 const VARIABLES_SHARE: f64 = 1e-3;
 /// For that, an entry counts as at least this share of the largest.
 const LEAST_ENTRY: f64 = 1e-3;
+/// A quadratic counts as zero below this share of its change over the point's own size. The bound
+/// for a least eigenvalue of zero carries 5e-14 of rounding.
+const QUADRATIC_ZERO: f64 = 1e-12;
 
 /// The tolerance times the objective, with its constant or without, whichever is smaller.
 pub(super) fn relative(totals: &Totals, tolerance: f64) -> f64 {
@@ -70,7 +73,7 @@ pub(super) fn allowance(problem: &mut Problem<'_, '_>, totals: &Totals) -> Resul
         {
             // A quadratic that is zero at the optimum and at the origin has only its curvature for a size.
             let [below, above] = changes(problem, objective, 1.0, least / LEAST_ENTRY)?;
-            let noise = ROUNDING * below.min(above);
+            let noise = QUADRATIC_ZERO * below.min(above);
             change += if objective.abs() <= noise { noise } else { 0.0 };
         }
         let floor = (change + step * objective.abs() + step * step * at_zero).min(tolerance);
