@@ -83,16 +83,8 @@ fn past_faults() {
         len: 16,
         tolerance: 1e-6,
         expected_misses: &[
-            ("divergence_fit", Miss::NoAnswer),
-            ("channel_capacity", Miss::NoAnswer),
-            ("entropy_in_ball", Miss::NoAnswer),
             ("groups_by_matrix", Miss::Unconfirmed),
-            ("triangle_centre", Miss::NoAnswer),
-            ("log_binomial_three", Miss::NoAnswer),
-            ("log_binomial", Miss::NoAnswer),
-            ("shared_bandwidth", Miss::NoAnswer),
-            ("tiny_start", Miss::NoAnswer),
-            ("tiny_start_counts", Miss::NoAnswer),
+            ("log_binomial", Miss::Unconfirmed),
         ],
         fit: objective_and_variables,
     };

@@ -51,4 +51,17 @@ impl Answer {
             (is_feasible, _) => is_feasible,
         }
     }
+
+    /// Which of two points without a verdict to return. Where a constraint's gradient vanishes, a
+    /// violation far below the tolerance still fails the relative test, so the error bounds decide.
+    pub(super) fn is_preferred_to(&self, other: &Assessment, tolerance: f64) -> bool {
+        let own = &self.assessment;
+        let is_comparable = own.is_feasible != other.is_feasible
+            && own.violation.max(other.violation) <= tolerance
+            && (own.error + other.error).is_finite();
+        match is_comparable {
+            true => own.error < other.error,
+            false => self.is_better_than(other),
+        }
+    }
 }

@@ -143,6 +143,9 @@ impl Solve<'_> {
                 self.start,
                 tolerance,
             )?),
+            Algorithm::Restart(minimizer) => {
+                return self.begin(model, Algorithm::Lagrangian(minimizer), None);
+            }
             Algorithm::Interior => {
                 let lifted = self.survey.lifted(model)?.ok_or_else(not_convex)?.clone();
                 let reason = "it runs only on the CPU, and needs factors that fit in memory";
@@ -257,11 +260,9 @@ impl Solve<'_> {
             true => Outcome::Point(answer.iterate()),
             false => Outcome::Nothing,
         };
-        if !self
-            .best
-            .as_ref()
-            .is_some_and(|best| best.is_better_than(&answer.assessment))
-        {
+        if !self.best.as_ref().is_some_and(|best| {
+            best.is_preferred_to(&answer.assessment, model.monitor.options.tolerance)
+        }) {
             self.best = Some(answer);
         }
         Ok(outcome)

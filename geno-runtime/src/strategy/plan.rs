@@ -36,6 +36,8 @@ pub(crate) enum Algorithm {
     Dual(Method),
     /// The augmented Lagrangian method.
     Lagrangian(Method),
+    /// The same from the caller's start, whatever the earlier stages have found.
+    Restart(Method),
     /// The interior methods: for convex quadratic programs, and for smooth ones.
     Interior,
     Barrier(Origin),
@@ -79,7 +81,7 @@ impl Algorithm {
     /// The minimiser for a search that the algorithm calls for.
     pub fn minimizer(self) -> Method {
         match self {
-            Self::Dual(method) | Self::Lagrangian(method) => method,
+            Self::Dual(method) | Self::Lagrangian(method) | Self::Restart(method) => method,
             Self::Interior | Self::Barrier(_) | Self::Admm => Method::Newton,
         }
     }
@@ -140,6 +142,7 @@ pub(crate) fn plan(method: Method, features: &Features) -> Result<Vec<Stage>> {
     if features.has_dual && is_dual_smaller && matches!(method, Method::Auto | Method::LbfgsB) {
         stages.push(Stage::always(Algorithm::Dual(method)));
     }
+    let mut needs_restart = false;
     let is_quadratic = features.why_not_quadratic.is_none() && features.has_terms;
     if is_quadratic && matches!(method, Method::Auto | Method::Newton) {
         stages.extend(quadratic_stages(method, features));
@@ -166,8 +169,11 @@ pub(crate) fn plan(method: Method, features: &Features) -> Result<Vec<Stage>> {
             budget,
         ));
         stages.extend(barrier_stages(features));
+        // Without convexity, the interior method may have left a valley that only needed more time.
+        needs_restart = features.has_terms && !features.is_convex;
     }
     stages.push(Stage::always(Algorithm::Lagrangian(method)));
+    stages.extend(needs_restart.then_some(Stage::always(Algorithm::Restart(method))));
     Ok(stages)
 }
 

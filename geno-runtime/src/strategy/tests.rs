@@ -105,6 +105,8 @@ fn plans() {
         (Auto, SMALL_TRANSPORT, "Lagrangian(Auto) for Iterations(1000), Barrier(Zero), Lagrangian(Auto)"),
         (Auto, MANY_MARGINALS, "Lagrangian(Auto) for Iterations(1000), Barrier(Zero), Lagrangian(Auto)"),
         (Auto, CONSTRAINED, "Lagrangian(Auto) for Iterations(150), Barrier(Zero), Lagrangian(Auto)"),
+        (Auto, Features { is_convex: false, ..CONSTRAINED }, "Lagrangian(Auto) for Iterations(150), \
+            Barrier(Last), Barrier(Zero), Lagrangian(Auto), Restart(Auto)"),
         (Auto, RATIO, "Lagrangian(Auto), Barrier(Last), Barrier(Zero), Lagrangian(Auto)"),
         (Auto, DETERMINANT, "Lagrangian(Auto)"),
         (Auto, SPARSE_QP, "Lagrangian(Auto) if Warm for Iterations(20), \
