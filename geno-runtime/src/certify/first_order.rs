@@ -50,6 +50,8 @@ pub(super) struct Excuse {
     /// The direction in which the function should fall furthest, and its slope that way.
     pub descent: View,
     pub slope: f64,
+    /// Whether it is the damping that has set the length of that direction, and not curvature.
+    pub is_flat: bool,
 }
 
 impl Excuse {
@@ -61,6 +63,9 @@ impl Excuse {
             || length * problem.device.largest(self.descent)? > problem.device.largest(here)?
         {
             return Ok(true);
+        } else if self.is_flat {
+            // The direction's error would run into a wall of the valley, and pass for a turn.
+            return Ok(false);
         }
         // A function that is not convex may have turned twice by the end.
         for length in [length, NEARER * length] {

@@ -148,7 +148,13 @@ impl Witness {
         if self.newton.system.is_direct() {
             self.newton.solve_again(problem, gradient, descent)?;
         }
-        let slope = problem.device.dot(gradient, descent)?;
+        let inputs = operands![gradient, descent, problem.scales.preconditioner];
+        let [slope, norm] = problem
+            .device
+            .reduce(inputs, [], |k, [gradient, d, weight]| {
+                k.sum(gradient * d);
+                k.sum(d * d * weight);
+            })?;
         problem.device.scale(
             curvature,
             1.0 / CONDITION.max(-MARGIN * slope / by_diagonal),
@@ -157,6 +163,7 @@ impl Witness {
             curvature,
             descent,
             slope,
+            is_flat: self.newton.damping * norm > -0.5 * slope,
         })
     }
 
