@@ -125,3 +125,25 @@ fn a_least_eigenvalue_of_zero() {
         1e-6,
     );
 }
+
+#[test]
+fn an_asymptote_shows_from_far_along_it() {
+    geno! { parameters Matrix X Vector y variables Vector w min sum(softplus(X*w)) - y.T*(X*w) }
+    // The second feature is seen only with the label 1.
+    let x = mat![[1.0, 0.0], [1.0, 0.0], [1.0, 3.0], [1.0, 3.0]];
+    let y = [0.0, 1.0, 1.0, 1.0];
+    for far in [1e3, 1e6, 1e9] {
+        let mut solver = Solver::new(&x, &y).unwrap();
+        solver.start_w(&[0.0, far]).unwrap();
+        let fit = solver.run(&Options::new()).unwrap();
+        assert_ne!(fit.report().status, Status::Optimal, "{far}");
+    }
+
+    geno! { struct Separated; parameters Matrix X variables Vector w min sum(softplus(X*w)) }
+    for far in [1e3, 1e30, 1e90] {
+        let mut solver = Separated::new(&x).unwrap();
+        solver.start_w(&[-far, -0.7 * far]).unwrap();
+        let fit = solver.run(&Options::new()).unwrap();
+        assert_eq!(fit.report().status, Status::Unattained, "{far}");
+    }
+}

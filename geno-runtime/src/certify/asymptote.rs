@@ -22,8 +22,8 @@ const HEIGHTS: [f64; 3] = [1e5, 1e3, 1e1];
 /// to the second. It is 1 for an exponential and more for a reciprocal, but 0.1 for a square that
 /// reaches its least, and 0.3 for a fourth power.
 const SLOWEST_ARRIVAL: f64 = 0.7;
-/// The test is repeated from where the objective has levelled off, if that is below this share of the origin.
-const NEARER: f64 = 0.1;
+/// The factor by which an origin is pulled back.
+const NEARER: f64 = 0.01;
 
 pub(crate) fn unattained(
     model: &mut Model<'_, '_>,
@@ -68,21 +68,39 @@ fn has_asymptote(line: &mut Line<'_, '_, '_>) -> Result<bool> {
     if rises_beyond(line, farthest, end)? {
         return Ok(false);
     }
+    // From very far out, rounding hides the part of the line that is asymptotic.
+    Ok(is_slow_to_arrive(line, farthest, [end.objective, error])?
+        || (pull_back(line, end.objective + error)? && has_asymptote(line)?))
+}
+
+fn is_slow_to_arrive(line: &mut Line<'_, '_, '_>, farthest: f64, limit: [f64; 2]) -> Result<bool> {
     let mut distances = [0.0; 3];
     for (distance, height) in distances.iter_mut().zip(HEIGHTS) {
-        match distance_at(line, farthest, [end.objective, error], height)? {
+        match distance_at(line, farthest, limit, height)? {
             Some(found) => *distance = found,
             None => return Ok(false),
         }
     }
     let [first, second, third] = distances;
-    if second > first && third - second >= SLOWEST_ARRIVAL * (second - first) {
-        return Ok(true);
+    Ok(second > first && third - second >= SLOWEST_ARRIVAL * (second - first))
+}
+
+/// Shrinks the origin's entries that run off while the objective stays below `level`. Returns whether
+/// it has, and would rise on shrinking them further.
+fn pull_back(line: &mut Line<'_, '_, '_>, level: f64) -> Result<bool> {
+    let mut has_moved = false;
+    while running_size(line) > f64::MIN_POSITIVE.sqrt() {
+        let before = line.origin.clone();
+        let running = line.origin.iter_mut().zip(&line.direction);
+        running.for_each(|(x, &d)| *x *= if d == 0.0 { 1.0 } else { NEARER });
+        let objective = line.sample(0.0)?.objective;
+        if objective > level || objective.is_nan() {
+            line.origin = before;
+            return Ok(has_moved);
+        }
+        has_moved = true;
     }
-    // Rounding grows with the origin, and can lift the heights above the part that is asymptotic.
-    let moves = line.origin.iter_mut().zip(&line.direction);
-    moves.for_each(|(x, d)| *x += third * d);
-    Ok(running_size(line) < NEARER * size && has_asymptote(line)?)
+    Ok(false)
 }
 
 /// The size of the origin's entries that run off, as a distance along the line.
