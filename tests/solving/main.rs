@@ -3,6 +3,7 @@
 mod domains;
 mod evidence;
 mod far;
+mod interior;
 mod kinks;
 mod large;
 mod magnitudes;
