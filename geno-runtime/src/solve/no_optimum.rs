@@ -12,6 +12,8 @@ use crate::{Method, Status};
 const STRAIGHT: f64 = 1e-13;
 /// An entry of a direction below this share of the largest may be only its error.
 const NEGLIGIBLE: f64 = 1e-6;
+/// At this multiple of a point, the constraints' limits are below the error that a ray may have.
+const PAST_LIMITS: f64 = 1e10;
 
 /// Minimises the violation alone: to the verdict `Infeasible`, a feasible point, or neither.
 pub(super) fn seek_feasibility(
@@ -137,9 +139,12 @@ pub(super) fn seek_asymptote(
             |found| Ok(Some(found)),
         )?;
     }
-    for direction in directions.iter().filter(|_| may_straighten) {
+    let point = origin.entries();
+    let tries = directions.iter().map(|direction| (direction, 2.0 * REACH));
+    let tries = tries.chain(has_vanished.then_some((&point, PAST_LIMITS)));
+    for (direction, reach) in tries.filter(|_| may_straighten) {
         if found.is_none()
-            && let Some(direction) = straighten(model, start, &origin, direction)?
+            && let Some(direction) = straighten(model, start, &origin, direction, reach)?
         {
             found = test_asymptote(model, &origin, &direction)?;
         }
@@ -160,17 +165,18 @@ fn test_asymptote(
     }
 }
 
-/// Goes far out along a direction and minimises from there. That removes the direction's error, and
-/// leaves the part of it in which the objective is level, if there is one.
+/// Goes `reach` times the point's size along a direction and minimises from there. That removes the
+/// direction's error, and leaves the part of it in which the objective is level, if there is one.
 fn straighten(
     model: &mut Model<'_, '_>,
     start: &Start,
     origin: &Iterate,
     direction: &[f64],
+    reach: f64,
 ) -> Result<Option<Vec<f64>>> {
     let x = origin.entries();
     let size: f64 = x.iter().zip(direction).map(|(x, d)| (x * d).abs()).sum();
-    let length = 2.0 * REACH * size / direction.iter().map(|d| d * d).sum::<f64>();
+    let length = reach * size / direction.iter().map(|d| d * d).sum::<f64>();
     let far: Vec<f64> = x
         .iter()
         .zip(direction)
