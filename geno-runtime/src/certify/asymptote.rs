@@ -32,14 +32,15 @@ pub(crate) fn unattained(
 ) -> Result<Option<Certificate>> {
     let is_local = !model.convexity.problem;
     along(model, origin, direction, TOLERANCE, |line| {
-        Ok(has_asymptote(line)?.then(|| Evidence::Unattained {
+        Ok(has_asymptote(line, true)?.then(|| Evidence::Unattained {
             ray: line.direction.clone(),
             is_local,
         }))
     })
 }
 
-fn has_asymptote(line: &mut Line<'_, '_, '_>) -> Result<bool> {
+/// A line that has been pulled back shows only the objective's shape, so it need not be feasible.
+fn has_asymptote(line: &mut Line<'_, '_, '_>, must_be_feasible: bool) -> Result<bool> {
     let size = running_size(line);
     let farthest = REACH * if size > 0.0 { size } else { line.length };
     let end = line.sample(farthest)?;
@@ -48,7 +49,7 @@ fn has_asymptote(line: &mut Line<'_, '_, '_>) -> Result<bool> {
     }
     let (mut farther, mut error) = (end, f64::MIN_POSITIVE.sqrt());
     for halving in 1..=HALVINGS + 1 {
-        if !line.is_feasible()? {
+        if must_be_feasible && !line.is_feasible()? {
             return Ok(false);
         }
         let distance = if halving > HALVINGS {
@@ -70,7 +71,7 @@ fn has_asymptote(line: &mut Line<'_, '_, '_>) -> Result<bool> {
     }
     // From very far out, rounding hides the part of the line that is asymptotic.
     Ok(is_slow_to_arrive(line, farthest, [end.objective, error])?
-        || (pull_back(line, end.objective + error)? && has_asymptote(line)?))
+        || (pull_back(line, end.objective + error)? && has_asymptote(line, false)?))
 }
 
 fn is_slow_to_arrive(line: &mut Line<'_, '_, '_>, farthest: f64, limit: [f64; 2]) -> Result<bool> {
@@ -85,8 +86,8 @@ fn is_slow_to_arrive(line: &mut Line<'_, '_, '_>, farthest: f64, limit: [f64; 2]
     Ok(second > first && third - second >= SLOWEST_ARRIVAL * (second - first))
 }
 
-/// Shrinks the origin's entries that run off while the objective stays below `level`. Returns whether
-/// it has, and would rise on shrinking them further.
+/// Shrinks the origin's entries that run off while the objective stays below `level`.
+/// Returns whether it has, and cannot go on.
 fn pull_back(line: &mut Line<'_, '_, '_>, level: f64) -> Result<bool> {
     let mut has_moved = false;
     while running_size(line) > f64::MIN_POSITIVE.sqrt() {

@@ -5,7 +5,7 @@ use super::first_order::{Bound, Region};
 use super::multipliers::Multipliers;
 use super::saddle;
 use super::sizes::Totals;
-use super::witness::{CONDITION, Witness, step_length};
+use super::witness::{CONDITION, Witness, step_length, vanished_entries};
 use crate::error::Result;
 use crate::linalg::Step;
 use crate::model::{Correction, Problem, Quantity};
@@ -38,7 +38,7 @@ pub(super) struct Claim {
 pub(super) struct Finding {
     pub estimate: Estimate,
     pub correction: Option<Correction>,
-    pub flat_direction: Option<Vec<f64>>,
+    pub flat_directions: Vec<Vec<f64>>,
 }
 
 impl Claim {
@@ -57,10 +57,11 @@ impl Claim {
             .add_scaled(hoped, 1.0 / CONDITION, problem.scales.curvature);
         let fall = self.region.bound(problem, hoped.into())?.fall;
         witness.solve(problem, 0.3 * allowance / fall, allowance)?;
-        let flat_direction = match self.can_level_off {
-            true => witness.flat_direction(problem, allowance)?,
-            false => None,
-        };
+        let mut flat_directions = Vec::new();
+        if self.can_level_off {
+            flat_directions.extend(vanished_entries(problem, allowance)?);
+            flat_directions.extend(witness.flat_direction(problem, allowance)?);
+        }
         let step @ Step { value, change, .. } = witness.search(problem)?;
         let length = step_length(problem)?;
         let is_asymptotic = self.can_level_off && witness.may_be_asymptotic(problem, &step)?;
@@ -124,7 +125,7 @@ impl Claim {
         Ok(Finding {
             estimate,
             correction,
-            flat_direction,
+            flat_directions,
         })
     }
 

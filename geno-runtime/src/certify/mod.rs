@@ -95,8 +95,8 @@ pub(crate) struct Certificate {
     pub assessment: Assessment,
     /// A step that would improve the point, if the test has found one that matters.
     pub correction: Option<Correction>,
-    /// A direction in which the objective is flat, if it has a function that can level off.
-    pub flat_direction: Option<Vec<f64>>,
+    /// Directions in which the objective is flat, if it has a function that can level off.
+    pub flat_directions: Vec<Vec<f64>>,
 }
 
 impl Certificate {
@@ -105,7 +105,7 @@ impl Certificate {
             verdict: evidence.map(Verdict),
             assessment,
             correction: None,
-            flat_direction: None,
+            flat_directions: Vec::new(),
         }
     }
 }

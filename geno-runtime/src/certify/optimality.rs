@@ -145,7 +145,7 @@ impl Test<'_> {
         }
         Ok(Certificate {
             correction: finding.correction,
-            flat_direction: finding.flat_direction,
+            flat_directions: finding.flat_directions,
             ..self.conclude(&totals, true, finding.estimate, allowance)
         })
     }

@@ -36,6 +36,8 @@ const MARGIN: f64 = 100.0;
 /// moves the exponent by 1, which is at least 1/750 of it.
 const ASYMPTOTIC_REST: f64 = 0.05;
 const ASYMPTOTIC_STEP: f64 = 1e-3;
+/// An entry has lost its curvature if that adds under this share of the allowance over its own size.
+const VANISHED: f64 = 1e-4;
 
 pub(super) struct Witness {
     pub newton: NewtonStep,
@@ -231,6 +233,38 @@ impl Witness {
             .then(|| problem.device.download(direction))
             .transpose()
     }
+}
+
+/// The point's entries that may run off and have lost all their curvature, if there are any. So far
+/// along an asymptote, no derivative shows the way.
+pub(super) fn vanished_entries(
+    problem: &mut Problem<'_, '_>,
+    allowance: f64,
+) -> Result<Option<Vec<f64>>> {
+    let ([direction], s) = (problem.device.vectors(problem.len())?, problem.scales);
+    let inputs = operands![
+        problem.point.x,
+        s.curvature,
+        s.typical,
+        VANISHED * allowance,
+        problem.kink(),
+        problem.lower,
+        problem.upper
+    ];
+    let [size] = problem.device.reduce(
+        inputs,
+        [direction],
+        |k, [x, curvature, typical, least, kink, lower, upper]| {
+            let entry = x
+                * (curvature * typical * typical).le(least)
+                * may_run_off(x, kink, [lower, upper]);
+            k.store(entry);
+            k.sum(entry.abs());
+        },
+    )?;
+    (size > 0.0)
+        .then(|| problem.device.download(direction))
+        .transpose()
 }
 
 /// 1 for an entry that neither a bound nor an absolute value keeps from growing.

@@ -13,7 +13,7 @@ const STRAIGHT: f64 = 1e-13;
 /// An entry of a direction below this share of the largest may be only its error.
 const NEGLIGIBLE: f64 = 1e-6;
 /// At this multiple of a point, the constraints' limits are below the error that a ray may have.
-const PAST_LIMITS: f64 = 1e10;
+const PAST_LIMITS: f64 = 1e8;
 
 /// Minimises the violation alone: to the verdict `Infeasible`, a feasible point, or neither.
 pub(super) fn seek_feasibility(

@@ -22,7 +22,7 @@ const OWN_STEPS: usize = 3;
 struct Optimal {
     answer: Answer,
     correction: Option<Correction>,
-    flat: Option<Vec<f64>>,
+    flat: Vec<Vec<f64>>,
 }
 
 impl Optimal {
@@ -123,7 +123,7 @@ impl Refinement {
         let mut certificate = certify::optimality(model, &iterate)?;
         let (correction, flat) = (
             certificate.correction.take(),
-            certificate.flat_direction.take(),
+            std::mem::take(&mut certificate.flat_directions),
         );
         if let Some(length) = correction.as_ref().map(|correction| correction.length) {
             let shrinks = self
