@@ -80,7 +80,11 @@ impl Witness {
         allowance: f64,
     ) -> Result<()> {
         let (cheap, dearest) = (budget(problem, CHEAP), budget(problem, DEAREST));
-        let accuracy = needed.max(ACCURACY[0]).min(ACCURACY[1]);
+        let accuracy = if needed > ACCURACY[0] {
+            needed.min(ACCURACY[1])
+        } else {
+            ACCURACY[0]
+        };
         let effort = Effort {
             least: ALLOWED,
             negligible: 0.1 * allowance,

@@ -70,7 +70,6 @@ struct Solve<'s> {
 }
 
 /// What a stage has come to.
-#[expect(clippy::large_enum_variant, reason = "a solve makes only a few")]
 enum Outcome {
     Verdict(Answer),
     /// A start for the next stage.
@@ -79,7 +78,6 @@ enum Outcome {
 }
 
 /// What a stop has come to.
-#[expect(clippy::large_enum_variant, reason = "a solve makes only a few")]
 enum Response {
     Verdict(Answer),
     Reply(Reply),
