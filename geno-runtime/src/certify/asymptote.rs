@@ -41,7 +41,7 @@ pub(crate) fn unattained(
 
 /// A line that has been pulled back shows only the objective's shape, so it need not be feasible.
 fn has_asymptote(line: &mut Line<'_, '_, '_>, must_be_feasible: bool) -> Result<bool> {
-    let size = running_size(line);
+    let size = running_size(&line.origin, &line.direction);
     let farthest = REACH * if size > 0.0 { size } else { line.length };
     let end = line.sample(farthest)?;
     if line.is_penalised()? {
@@ -90,7 +90,7 @@ fn is_slow_to_arrive(line: &mut Line<'_, '_, '_>, farthest: f64, limit: [f64; 2]
 /// Returns whether it has, and cannot go on.
 fn pull_back(line: &mut Line<'_, '_, '_>, level: f64) -> Result<bool> {
     let mut has_moved = false;
-    while running_size(line) > f64::MIN_POSITIVE.sqrt() {
+    while running_size(&line.origin, &line.direction) > f64::MIN_POSITIVE.sqrt() {
         let before = line.origin.clone();
         let running = line.origin.iter_mut().zip(&line.direction);
         running.for_each(|(x, &d)| *x *= if d == 0.0 { 1.0 } else { NEARER });
@@ -104,9 +104,9 @@ fn pull_back(line: &mut Line<'_, '_, '_>, level: f64) -> Result<bool> {
     Ok(false)
 }
 
-/// The size of the origin's entries that run off, as a distance along the line.
-fn running_size(line: &Line<'_, '_, '_>) -> f64 {
-    let pairs = || line.origin.iter().zip(&line.direction);
+/// The size of a point's entries that run off, as a multiple of the direction.
+pub(crate) fn running_size(x: &[f64], direction: &[f64]) -> f64 {
+    let pairs = || x.iter().zip(direction);
     pairs().map(|(x, d)| (x * d).abs()).sum::<f64>() / pairs().map(|(_, d)| d * d).sum::<f64>()
 }
 

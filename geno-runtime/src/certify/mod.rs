@@ -20,7 +20,7 @@ mod tests;
 mod unboundedness;
 mod witness;
 
-pub(crate) use asymptote::{REACH, unattained};
+pub(crate) use asymptote::{REACH, running_size, unattained};
 pub(crate) use infeasibility::{crossed_limits, infeasibility};
 pub(crate) use optimality::{assess, optimality};
 pub(crate) use unboundedness::unbounded;

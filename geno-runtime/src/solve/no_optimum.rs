@@ -132,14 +132,14 @@ pub(super) fn seek_asymptote(
         return Ok(None);
     }
     let origin = answer.iterate();
+    let point = origin.entries();
     let mut found = None;
-    for direction in [&origin.entries()].into_iter().chain(directions) {
+    for direction in [&point].into_iter().chain(directions) {
         found = found.map_or_else(
             || test_asymptote(model, &origin, direction),
             |found| Ok(Some(found)),
         )?;
     }
-    let point = origin.entries();
     let tries = directions.iter().map(|direction| (direction, 2.0 * REACH));
     let tries = tries.chain(has_vanished.then_some((&point, PAST_LIMITS)));
     for (direction, reach) in tries.filter(|_| may_straighten) {
@@ -175,8 +175,7 @@ fn straighten(
     reach: f64,
 ) -> Result<Option<Vec<f64>>> {
     let x = origin.entries();
-    let size: f64 = x.iter().zip(direction).map(|(x, d)| (x * d).abs()).sum();
-    let length = reach * size / direction.iter().map(|d| d * d).sum::<f64>();
+    let length = reach * certify::running_size(&x, direction);
     let far: Vec<f64> = x
         .iter()
         .zip(direction)
