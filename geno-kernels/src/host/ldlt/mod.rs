@@ -3,7 +3,8 @@
 //!
 //! Newton systems have a great many tiny supernodes, from slacks and epigraphs, and often one for
 //! each row of a dense matrix. Here the former take plain loops, and the latter are collected into
-//! matrix products. `docs/performance.md` has the gain over faer's factorization.
+//! matrix products. On six applied quadratic programs, that made a whole solve 1.2 to 2 times as fast
+//! as with faer's factorization.
 
 mod dense;
 mod numeric;
@@ -71,6 +72,7 @@ impl SparseLdlt {
         signs: Option<&[i8]>,
         threads: usize,
     ) -> Result<Option<usize>, Error> {
+        let is_prepared = self.symbolic.prepare();
         let (n, symbolic, len) = (self.signs.len(), &self.symbolic, self.entries());
         assert_eq!(
             (lower.rows(), lower.values().len()),
@@ -83,7 +85,8 @@ impl SparseLdlt {
         );
         self.factored = false;
         if self.values.len() < len {
-            if !capacity::fits(len.saturating_mul(size_of::<f64>()), 0)
+            if !is_prepared
+                || !capacity::fits(len.saturating_mul(size_of::<f64>()), 0)
                 || self.values.try_reserve_exact(len).is_err()
             {
                 return Err(Error::OutOfMemory { rows: len, cols: 1 });
@@ -118,7 +121,7 @@ impl SparseLdlt {
         }
         split.run_on(&mut parts, 1, |_, member, part| {
             let (mut worker, (task, origin, values)) = (worker(member), &mut part[0]);
-            task.for_each(|node| worker.run(input, node, values, *origin, 1));
+            worker.run(input, task.clone(), values, *origin, 1);
         });
         let (mut worker, mut next) = (worker(0), 0);
         let end = symbolic.supernodes.len();
@@ -128,19 +131,18 @@ impl SparseLdlt {
             .cloned()
             .chain(std::iter::once(end..end))
         {
-            (next..task.start)
-                .for_each(|node| worker.run(input, node, &mut self.values, 0, threads));
+            worker.run(input, next..task.start, &mut self.values, 0, threads);
             next = task.end;
         }
 
-        let pivots = symbolic.supernodes.iter().flat_map(|node| {
-            self.values[node.values()]
-                .iter()
-                .step_by(node.height as usize + 1)
+        drop(worker);
+        let counts = self.workers.iter_mut().map(|worker| {
+            std::mem::take(&mut worker.get_mut().expect("no worker has panicked").pivots)
         });
-        let negative: Option<usize> = pivots
-            .map(|&pivot| (pivot.is_finite() && pivot != 0.0).then_some(usize::from(pivot < 0.0)))
-            .sum();
+        let pivots = counts.fold([0; 2], |sums, counts| {
+            [sums[0] + counts[0], sums[1] + counts[1]]
+        });
+        let negative = (pivots[0] + pivots[1] == n).then_some(pivots[0]);
         self.factored = negative.is_some();
         Ok(negative)
     }

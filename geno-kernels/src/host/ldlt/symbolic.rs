@@ -34,12 +34,16 @@ impl Supernode {
     }
 }
 
-/// The rows of an earlier supernode that are columns of a later one: `count` of them, from the one
-/// at `start` among those below its own.
+/// What an earlier supernode subtracts from a later one. Its last `len` rows are rows of that one, and
+/// the first `count` of those are its columns too.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Update {
+    /// The earlier supernode's number, and where its values start.
     pub source: u32,
-    pub start: u32,
+    pub offset: u32,
+    pub height: u32,
+    pub width: u32,
+    pub len: u32,
     pub count: u32,
 }
 
@@ -51,7 +55,9 @@ pub(super) struct Symbolic {
     /// By supernode, the rows below its own, and what it needs of the earlier ones.
     pub below: Lists<u32>,
     pub updates: Lists<Update>,
-    /// By column, the row of each entry of the matrix, and that entry's number.
+    /// By supernode: where the rows of each update in turn lie among its own.
+    pub targets: Lists<u32>,
+    /// By column: where each entry of the matrix lies in its supernode, and that entry's number.
     pub entries: Lists<(u32, u32)>,
     /// Runs of whole subtrees. They need nothing of each other or of the supernodes between them.
     pub tasks: Vec<Range<usize>>,
@@ -66,6 +72,30 @@ impl Symbolic {
             permuted(lower, &positions).map(|(row, col, number)| (col, (row, number)))
         });
         let (supernodes, below) = supernodes(&parents, &entries);
+        let flops = |node: &Supernode| {
+            (node.height - node.width + 1..=node.height)
+                .map(|len| f64::from(len).powi(2))
+                .sum::<f64>()
+        };
+        let symbolic = Self {
+            flops: supernodes.iter().map(flops).sum(),
+            positions,
+            supernodes,
+            below,
+            updates: Lists::default(),
+            targets: Lists::default(),
+            entries,
+            tasks: Vec::new(),
+        };
+        Some(symbolic)
+    }
+
+    /// Lays out the numerical work, unless that is done. Returns false if the factor is too large for it.
+    pub fn prepare(&mut self) -> bool {
+        if !self.updates.starts.is_empty() || u32::try_from(self.len()).is_err() {
+            return !self.updates.starts.is_empty();
+        }
+        let (supernodes, below) = (&self.supernodes, &self.below);
         let owners: Vec<u32> = (supernodes.iter().zip(0..))
             .flat_map(|(node, number)| std::iter::repeat_n(number, node.width as usize))
             .collect();
@@ -76,35 +106,59 @@ impl Symbolic {
                     .of(source as usize)
                     .chunk_by(move |&a, &b| owners[a as usize] == owners[b as usize]);
                 runs.map(move |run| {
-                    let (start, count) = (end, run.len() as u32);
+                    let Supernode {
+                        offset,
+                        height,
+                        width,
+                        ..
+                    } = supernodes[source as usize];
+                    let (len, count) = (height - width - end, run.len() as u32);
                     end += count;
                     (
                         owners[run[0] as usize],
                         Update {
                             source,
-                            start,
+                            offset: offset as u32,
+                            height,
+                            width,
+                            len,
                             count,
                         },
                     )
                 })
             })
         });
-        let flops = |node: &Supernode| {
-            (node.height - node.width + 1..=node.height)
-                .map(|len| f64::from(len).powi(2))
-                .sum::<f64>()
-        };
-        let mut symbolic = Self {
-            flops: supernodes.iter().map(flops).sum(),
-            positions,
-            supernodes,
-            below,
-            updates,
-            entries,
-            tasks: Vec::new(),
-        };
-        symbolic.tasks = symbolic.tasks(&owners);
-        Some(symbolic)
+        let (mut places, mut targets) = (
+            vec![0; owners.len()],
+            Lists {
+                starts: vec![0],
+                items: Vec::new(),
+            },
+        );
+        for (number, node) in supernodes.iter().enumerate() {
+            let rows =
+                (node.first..node.first + node.width).chain(below.of(number).iter().copied());
+            rows.zip(0..)
+                .for_each(|(row, place)| places[row as usize] = place);
+            for update in updates.of(number) {
+                let rows = below.of(update.source as usize);
+                targets.items.extend(
+                    rows[rows.len() - update.len as usize..]
+                        .iter()
+                        .map(|&row| places[row as usize]),
+                );
+            }
+            targets.starts.push(targets.items.len());
+            for col in 0..node.width {
+                let ends = &self.entries.starts[(node.first + col) as usize..];
+                self.entries.items[ends[0]..ends[1]]
+                    .iter_mut()
+                    .for_each(|entry| entry.0 = col * node.height + places[entry.0 as usize]);
+            }
+        }
+        (self.updates, self.targets) = (updates, targets);
+        self.tasks = self.tasks(&owners);
+        true
     }
 
     /// The numbers in the factor.
@@ -120,14 +174,11 @@ impl Symbolic {
         };
         let (mut work, mut total) = (vec![0.0; self.supernodes.len()], 0.0);
         for (number, node) in self.supernodes.iter().enumerate() {
-            let updates = self.updates.of(number).iter().map(|update| {
-                let source = self.supernodes[update.source as usize];
-                cost(
-                    source.height - source.width - update.start,
-                    update.count,
-                    source.width,
-                )
-            });
+            let updates = self
+                .updates
+                .of(number)
+                .iter()
+                .map(|update| cost(update.len, update.count, update.width));
             work[number] += cost(node.height, node.width, node.width) + updates.sum::<f64>();
             match parent(number) {
                 Some(parent) => work[parent] += work[number],
@@ -136,12 +187,12 @@ impl Symbolic {
         }
         let is_shared = |node: usize| work[node] > LARGEST_TASK * total;
         let (mut tasks, mut start, mut gathered) = (Vec::new(), 0, 0.0);
-        for node in 0..work.len() {
+        for (node, &own) in work.iter().enumerate() {
             if is_shared(node) {
                 tasks.extend((start < node).then_some(start..node));
                 (start, gathered) = (node + 1, 0.0);
             } else if parent(node).is_none_or(is_shared) {
-                gathered += work[node];
+                gathered += own;
                 if gathered > 0.5 * LARGEST_TASK * total {
                     tasks.push(start..node + 1);
                     (start, gathered) = (node + 1, 0.0);
