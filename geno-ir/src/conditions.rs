@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Binary, Graph, Id, Model, Op, Relation, Shape, Unary};
+use crate::{Binary, Definiteness, Graph, Id, Model, Op, Relation, Shape, Unary};
 
 /// Which ends a [`Limit`] sets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -37,6 +37,9 @@ pub struct Condition {
     pub limits: Vec<Limit>,
     /// The variable, if the expression only picks entries of one: then these are bounds.
     pub variable: Option<usize>,
+    /// Whether the expression is a symmetric matrix with no positive eigenvalue. Its limit is then
+    /// zero on both sides, and holds for its positive semidefinite part.
+    pub is_semidefinite: bool,
 }
 
 impl Condition {
@@ -63,6 +66,12 @@ pub(crate) fn conditions(model: &mut Model) -> Vec<Condition> {
     for position in 0..model.constraints.len() {
         let constraint = &model.constraints[position];
         let (relation, shape) = (constraint.relation, constraint.shape);
+        let is_semidefinite = constraint.is_semidefinite && !shape.is_scalar();
+        let at_most = if is_semidefinite {
+            Writer::precedes
+        } else {
+            Writer::at_most
+        };
         let mut writer = Writer {
             model,
             found: &mut found,
@@ -71,11 +80,11 @@ pub(crate) fn conditions(model: &mut Model) -> Vec<Condition> {
         };
         match relation {
             Relation::Equal(a, b) => writer.compare(a, b, shape, Side::Both),
-            Relation::AtMost(a, b) => writer.at_most(a, b, shape),
+            Relation::AtMost(a, b) => at_most(&mut writer, a, b, shape),
             Relation::Between(lower, middle, upper) => {
-                writer.at_most(middle, upper, shape);
+                at_most(&mut writer, middle, upper, shape);
                 writer.sign = -1.0;
-                writer.at_most(lower, middle, shape);
+                at_most(&mut writer, lower, middle, shape);
             }
         }
     }
@@ -137,6 +146,39 @@ impl Writer<'_> {
         }
     }
 
+    /// `a << b`.
+    fn precedes(&mut self, a: Id, b: Id, shape: Shape) {
+        let graph = &mut self.model.graph;
+        let difference = graph.sub(a, b);
+        let difference = graph.broadcast(difference, shape);
+        let limit = Limit {
+            constraint: self.constraint,
+            side: Side::Both,
+            value: graph.filled(0.0, shape),
+            dual_factor: self.sign,
+        };
+        let expression = graph.symmetric_part(difference);
+        self.push(Condition {
+            expression,
+            limits: vec![limit],
+            variable: None,
+            is_semidefinite: true,
+        });
+    }
+
+    /// Adds a condition, or its limits to an earlier one on the same expression.
+    fn push(&mut self, condition: Condition) {
+        let key = |condition: &Condition| (condition.expression, condition.is_semidefinite);
+        match self
+            .found
+            .iter_mut()
+            .find(|other| key(other) == key(&condition))
+        {
+            Some(other) => other.limits.extend(condition.limits),
+            None => self.found.push(condition),
+        }
+    }
+
     fn compare(&mut self, a: Id, b: Id, shape: Shape, side: Side) {
         let graph = &mut self.model.graph;
         if shape.rows == 1 && shape.cols != 1 {
@@ -170,22 +212,20 @@ impl Writer<'_> {
             value: graph.broadcast(limit, shape),
             dual_factor: self.sign / factor,
         };
-        match self
-            .found
-            .iter_mut()
-            .find(|condition| condition.expression == expression)
-        {
-            Some(condition) => condition.limits.push(limit),
-            None => {
-                let variable = graph.picked_variable(expression);
-                let variable = variable.filter(|&position| !self.model.is_factored(position));
-                self.found.push(Condition {
-                    expression,
-                    limits: vec![limit],
-                    variable,
-                });
-            }
-        }
+        // A semidefinite variable is projected on its cone, which would not keep its bounds.
+        let variable = graph.picked_variable(expression);
+        let variable = variable.filter(|&position| {
+            matches!(
+                self.model.definiteness(position),
+                None | Some(Definiteness::Barrier)
+            )
+        });
+        self.push(Condition {
+            expression,
+            limits: vec![limit],
+            variable,
+            is_semidefinite: false,
+        });
     }
 }
 

@@ -29,7 +29,7 @@ pub struct HessianStructure {
     pub terms: Vec<HessianTerm>,
     /// `(node, operand, derivative)` for the elementwise nodes and maxima, sorted by node.
     pub partials: Vec<(Id, Id, Id)>,
-    /// Whether variables are multiplied as matrices or inverted, which no term describes.
+    /// Whether variables are multiplied as matrices, inverted or decomposed, which no term describes.
     pub opaque: bool,
 }
 
@@ -67,9 +67,7 @@ impl HessianStructure {
                 Op::Max(a) | Op::Threshold(a) => {
                     structure.partials.push((id, a, graph.shares(id, a)))
                 }
-                Op::Product(a, b) => structure.opaque |= graph.varies(a) && graph.varies(b),
-                Op::Solve(..) | Op::Det(_) | Op::LogDet(_) => structure.opaque = true,
-                _ => {}
+                _ => structure.opaque |= graph.is_opaque(id),
             }
             let hides = inner[id.index()] || structure.terms.len() > before;
             graph

@@ -1,6 +1,6 @@
 //! Reverse and forward differentiation over whole matrix expressions. No Jacobian is formed.
 
-use crate::{Binary, Graph, Id, Op, Unary};
+use crate::{Binary, Graph, Id, Op, Set, Spectral, Unary};
 
 /// What a piece that is not in use counts for in a norm. The next step may enter it, so a scale
 /// that ignored it would allow steps that are far too long.
@@ -57,6 +57,7 @@ impl Graph {
                     Op::Unary(Unary::Detach | Unary::Sign, _)
                         | Op::Binary(Binary::Less | Binary::LessEqual, ..)
                         | Op::RowMax(_)
+                        | Op::Spectral(Spectral::Subgradient, ..)
                 )
         })
     }
@@ -146,6 +147,17 @@ impl Graph {
         self.coefficient(slope, mode)
     }
 
+    /// The derivative of a support function or its envelope.
+    fn spectral_slope(&mut self, goal: Spectral, set: Set, a: Id, mode: Mode) -> Id {
+        let goal = if goal == Spectral::Support {
+            Spectral::Subgradient
+        } else {
+            Spectral::Projection
+        };
+        let slope = self.spectral(goal, set, a);
+        self.coefficient(slope, mode)
+    }
+
     fn pull_back(&mut self, id: Id, adjoint: Id, mode: Mode) -> Vec<(Id, Id)> {
         let mut parts = match self.op(id) {
             op if op.is_elementwise() => (self.coefficients(id, mode).into_iter())
@@ -189,6 +201,14 @@ impl Graph {
             Op::Det(matrix) | Op::LogDet(matrix) => {
                 let slope = self.determinant_slope(id, matrix, mode);
                 vec![(matrix, self.mul(adjoint, slope))]
+            }
+            Op::Spectral(Spectral::Projection, set, a) => vec![(
+                a,
+                self.intern(Op::ProjectionSlope(set, a, adjoint), self.shape(a)),
+            )],
+            Op::Spectral(goal, set, a) => {
+                let slope = self.spectral_slope(goal, set, a, mode);
+                vec![(a, self.mul(adjoint, slope))]
             }
             _ => Vec::new(),
         };
@@ -257,6 +277,15 @@ impl Graph {
             Op::Det(matrix) | Op::LogDet(matrix) => {
                 let slope = self.determinant_slope(id, matrix, mode);
                 parts.extend(of(matrix).map(|tangent| self.dot(slope, tangent)));
+            }
+            Op::Spectral(Spectral::Projection, set, a) => {
+                parts.extend(of(a).map(|tangent| {
+                    self.intern(Op::ProjectionSlope(set, a, tangent), self.shape(a))
+                }));
+            }
+            Op::Spectral(goal, set, a) => {
+                let slope = self.spectral_slope(goal, set, a, mode);
+                parts.extend(of(a).map(|tangent| self.dot(slope, tangent)));
             }
             // What is left is linear in its one operand.
             op => {

@@ -53,7 +53,7 @@ impl Dual {
         let mut seeds = Vec::new();
         let mut objective = graph.number(0.0);
         for (position, term) in primal.terms.iter().enumerate() {
-            let [expression, lower, upper] = term.constraint?;
+            let [expression, lower, upper] = term.constraint.filter(|_| !term.is_semidefinite)?;
             if graph.degree(expression) > Degree::Affine {
                 return None;
             }

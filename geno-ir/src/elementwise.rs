@@ -15,11 +15,25 @@ impl Graph {
         }
         match (function, self.op(a)) {
             (Unary::Square, Op::Number(_)) => return self.mul(a, a),
+            (Unary::Sqrt, Op::Number(bits)) if f64::from_bits(bits) >= 0.0 => {
+                return self.number(f64::from_bits(bits).sqrt());
+            }
             (Unary::Abs, Op::Number(bits)) => return self.number(f64::from_bits(bits).abs()),
             (Unary::Square, Op::Unary(Unary::Abs, b)) => return self.square(b),
             (Unary::Sqrt, Op::Unary(Unary::Square, b)) => return self.unary(Unary::Abs, b),
             (Unary::Square, Op::Unary(Unary::Sqrt, b)) if self.is_nonnegative(b) => return b,
             (Unary::Abs, _) if self.is_nonnegative(a) => return a,
+            (Unary::Sqrt, _) if self.varies(a) => {
+                if let (Some(factor), core) = self.split_factor(a)
+                    && !self.varies(factor)
+                    && self.is_nonnegative(factor)
+                {
+                    let (factor, core) = (self.unary(function, factor), self.unary(function, core));
+                    return self.mul(factor, core);
+                } else if let Some(total) = self.absorb_weights(a) {
+                    return self.intern(Op::Unary(function, total), shape);
+                }
+            }
             (Unary::Square | Unary::Abs, Op::DiagonalMatrix(b)) => {
                 let entries = self.unary(function, b);
                 return self.diagonal_matrix(entries);
@@ -230,8 +244,14 @@ impl Graph {
 
     /// Whether no entry can be negative, whatever the data.
     pub fn is_nonnegative(&self, id: Id) -> bool {
+        self.is_nonnegative_if(id, |_| false)
+    }
+
+    /// The same, if the nodes for which `is_assumed` holds are not negative.
+    pub(crate) fn is_nonnegative_if(&self, id: Id, is_assumed: impl Fn(Op) -> bool) -> bool {
         let mut signed = false;
         self.ancestors_until([id], |id| match self.op(id) {
+            op if is_assumed(op) => true,
             Op::Binary(Binary::Add | Binary::Mul, ..)
             | Op::Sum(_)
             | Op::Product(..)

@@ -6,6 +6,10 @@ use crate::{Declaration, Degree, Id, Kind, Origin, Program, Side, Stage, Traits}
 impl Program {
     /// The rewritten model, its derivatives and its structure, for a person to read.
     pub fn explain(&self) -> String {
+        if let Some(grouped) = &self.grouped {
+            return grouped.program.explain()
+                + "    its groups are norms unless a weight is negative\n";
+        }
         let model = &self.model;
         let mut text = String::new();
         for (title, declarations) in [
@@ -91,6 +95,7 @@ impl Program {
             };
             for limit in &condition.limits {
                 let symbol = match limit.side {
+                    _ if condition.is_semidefinite => "<<",
                     Side::Lower => ">=",
                     Side::Upper => "<=",
                     Side::Both => "==",
@@ -131,12 +136,15 @@ impl Program {
                 Origin::Norm => "norm2",
                 Origin::Max => "max",
                 Origin::MaxAbs => "norminf",
+                Origin::Spectral(set) => set.function(),
             };
             let argument = model.formula(term.argument);
             lines.push(format!("{kink}({argument}) is smoothed with multipliers"));
         }
         if self.is_quadratic() {
             lines.push("the problem is a quadratic program".into());
+        } else if self.is_conic() {
+            lines.push("the problem is a conic program".into());
         }
         if self.dual.is_some() {
             let reason = "the objective is separable under linear constraints";

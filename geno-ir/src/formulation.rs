@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::derivative::{Adjoints, Mode};
 use crate::smoothing::{Smoothed, Smoother};
 use crate::terms::Grouping;
-use crate::{Binary, Graph, HessianStructure, Id, Input, Op, Origin, Unary};
+use crate::{Binary, Degree, Graph, HessianStructure, Id, Input, Op, Origin, Set, Spectral, Unary};
 
 /// One variable of a [`Formulation`]. Every node here has the variable's shape.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -43,9 +43,15 @@ pub struct Term {
     pub value: Id,
     /// For a constraint, the argument with its own kinks exact, and its lower and upper limits.
     pub constraint: Option<[Id; 3]>,
+    /// Whether it is the constraint `<< 0`. What lies between the limits is then the argument's
+    /// positive semidefinite part, and all entries have the row norm of the largest.
+    pub is_semidefinite: bool,
+    /// For that constraint, if it is affine, the largest size of an entry where the unknowns are zero.
+    pub offset: Option<Id>,
     /// Whether it is one function of all entries, like a norm, and not one for each or each row.
     pub whole: bool,
-    pub(crate) grouping: Grouping,
+    /// Which entries make up each of its values.
+    pub grouping: Grouping,
     /// The input [`Input::Multiplier`].
     pub multiplier: Id,
     /// The input [`Input::Penalty`]: a scalar for a kink, and shared by the parts of a norm.
@@ -100,6 +106,26 @@ pub(crate) struct Row {
     pub condition: usize,
     pub expression: Id,
     pub limits: [Option<Id>; 2],
+    pub is_semidefinite: bool,
+}
+
+impl Row {
+    /// What lies between the limits.
+    fn value(&self, graph: &mut Graph) -> Id {
+        match self.is_semidefinite {
+            true => graph.spectral(Spectral::Projection, Set::Semidefinite, self.expression),
+            false => self.expression,
+        }
+    }
+
+    fn offset(&self, graph: &mut Graph) -> Id {
+        let mut at_zero = [self.expression];
+        graph.rewrite(&mut at_zero, |graph, id, op| {
+            matches!(op, Op::Variable(_)).then(|| graph.filled(0.0, graph.shape(id)))
+        });
+        let sizes = graph.unary(Unary::Abs, at_zero[0]);
+        graph.max_entry(sizes)
+    }
 }
 
 impl Formulation {
@@ -120,7 +146,7 @@ impl Formulation {
         smoother.smooth(graph, &mut roots);
         let mut merit = roots[rows.len()];
         for (row, &smooth) in rows.iter().zip(&roots) {
-            let term = smoother.constraint(graph, row.condition, smooth, row.limits);
+            let term = smoother.constraint(graph, row, smooth);
             merit = graph.add(merit, term);
         }
         // A kink that its user has ironed out leaves a term that nothing reads.
@@ -209,8 +235,9 @@ fn violation(graph: &mut Graph, rows: &[Row]) -> Id {
     let mut largest = graph.number(0.0);
     for row in rows {
         let [lower, upper] = row.limits;
-        let below = lower.map(|lower| graph.sub(lower, row.expression));
-        let above = upper.map(|upper| graph.sub(row.expression, upper));
+        let value = row.value(graph);
+        let below = lower.map(|lower| graph.sub(lower, value));
+        let above = upper.map(|upper| graph.sub(value, upper));
         for excess in below.into_iter().chain(above) {
             let excess = graph.max_entry(excess);
             largest = graph.binary(Binary::Max, largest, excess);
@@ -246,7 +273,7 @@ fn terms(
             .iter()
             .find(|row| term.origin == Origin::Condition(row.condition));
         let weight = match row {
-            Some(_) => graph.filled(1.0, shape),
+            Some(_) => graph.filled(1.0, graph.shape(term.excess)),
             None => adjoints.by(graph, &[term.value])[0],
         };
         let size = graph.unary(Unary::Abs, weight);
@@ -260,13 +287,25 @@ fn terms(
             let [lower, upper] = row.limits;
             let lower = lower.unwrap_or_else(|| graph.filled(f64::NEG_INFINITY, shape));
             let upper = upper.unwrap_or_else(|| graph.filled(f64::INFINITY, shape));
-            [row.expression, lower, upper]
+            [row.value(graph), lower, upper]
         });
+        let is_semidefinite = row.is_some_and(|row| row.is_semidefinite);
+        let row_norms = if is_semidefinite {
+            let largest = graph.max_entry(row_norms);
+            graph.broadcast(largest, shape)
+        } else {
+            row_norms
+        };
+        let offset = row
+            .filter(|row| is_semidefinite && graph.degree(row.expression) <= Degree::Affine)
+            .map(|row| row.offset(graph));
         terms.push(Term {
             origin: term.origin,
             argument: term.argument,
             value: term.value,
             constraint,
+            is_semidefinite,
+            offset,
             whole: term.grouping == Grouping::All,
             grouping: term.grouping,
             multiplier: term.multiplier,
@@ -341,7 +380,7 @@ fn unknowns(
 
 /// The variable, perhaps scaled, of which this node is a logarithm, a root or a reciprocal.
 fn singular_variable(graph: &Graph, id: Id) -> Option<Id> {
-    let mut argument = match graph.op(id) {
+    let argument = match graph.op(id) {
         Op::Unary(Unary::Log | Unary::XLogX | Unary::Sqrt, a) => a,
         Op::Binary(Binary::Pow, a, b)
             if graph
@@ -353,12 +392,5 @@ fn singular_variable(graph: &Graph, id: Id) -> Option<Id> {
         Op::Binary(Binary::Div, a, b) if !graph.varies(a) => b,
         _ => return None,
     };
-    loop {
-        argument = match graph.op(argument) {
-            Op::Variable(_) => return Some(argument),
-            Op::Binary(Binary::Mul | Binary::Div, a, b) if !graph.varies(b) => a,
-            Op::Binary(Binary::Mul, a, b) if !graph.varies(a) => b,
-            _ => return None,
-        };
-    }
+    graph.scaled_variable(argument)
 }

@@ -33,6 +33,8 @@ struct Node {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Graph {
     nodes: Vec<Node>,
+    /// The parameters that have a single 1 in each column, and so sum disjoint groups.
+    pub(crate) partitions: Vec<Id>,
     /// Not stored, since the runtime only reads the graph that the macro made.
     #[serde(skip)]
     known: FxHashMap<(Op, Shape), Id>,
@@ -110,6 +112,7 @@ impl Graph {
         let mirrored = |a, b| self.op(a) == Op::Transpose(b) || self.op(b) == Op::Transpose(a);
         match op {
             Op::DiagonalMatrix(_) => true,
+            Op::Spectral(_, set, _) | Op::ProjectionSlope(set, ..) => set.is_symmetric(),
             Op::Broadcast(a) => self.shape(a).is_scalar(),
             Op::Product(a, b) | Op::Binary(crate::Binary::Add, a, b) if mirrored(a, b) => true,
             _ => op.is_elementwise() && op.operands().all(|id| self.is_symmetric(id)),

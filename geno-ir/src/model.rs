@@ -52,6 +52,8 @@ pub struct Constraint {
     pub text: String,
     /// What it asks.
     pub relation: Relation,
+    /// Whether it orders symmetric matrices, as `<<` does, and not their entries.
+    pub is_semidefinite: bool,
     /// The shape of its sides.
     pub shape: Shape,
 }
@@ -82,20 +84,80 @@ pub struct Model {
     pub constraints: Vec<Constraint>,
 }
 
+impl Relation {
+    /// The sides, from the least.
+    pub(crate) fn sides(self) -> Vec<Id> {
+        match self {
+            Self::Equal(a, b) | Self::AtMost(a, b) => vec![a, b],
+            Self::Between(a, b, c) => vec![a, b, c],
+        }
+    }
+}
+
+/// What keeps a `psd` variable so.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Definiteness {
+    /// The objective's `logdet` of it.
+    Barrier,
+    /// The constraint `>> 0`.
+    Cone,
+    /// The solver works on a factor `V` of `V V'`. An inverse or a determinant has a pole or a zero
+    /// at the cone's edge, beyond which a penalty could not hold the iterates.
+    Factor,
+}
+
 impl Model {
-    /// Whether the solver works on a factor `V` of this variable, which is then `V V'`.
-    ///
-    /// That keeps a `psd` variable semidefinite, unless the objective's `logdet` of it does.
-    pub fn is_factored(&self, variable: usize) -> bool {
-        let is_barrier = |id| match self.graph.op(id) {
-            Op::LogDet(matrix) => self.graph.op(matrix) == Op::Variable(variable),
-            _ => false,
-        };
-        self.variables[variable].psd
-            && !self
-                .graph
+    /// None unless the variable is declared `psd`.
+    pub fn definiteness(&self, variable: usize) -> Option<Definiteness> {
+        if !self.variables[variable].psd {
+            return None;
+        }
+        let graph = &self.graph;
+        let is_variable = |id| graph.op(id) == Op::Variable(variable);
+        let is_barrier = |id| matches!(graph.op(id), Op::LogDet(matrix) if is_variable(matrix));
+        let is_inverted = |id| matches!(graph.op(id), Op::Solve(matrix, _) | Op::Det(matrix) if graph.ancestors([matrix]).into_iter().any(is_variable));
+        Some(
+            if graph
                 .ancestors([self.objective])
                 .into_iter()
                 .any(is_barrier)
+            {
+                Definiteness::Barrier
+            } else if graph.ancestors(self.roots()).into_iter().any(is_inverted) {
+                Definiteness::Factor
+            } else {
+                Definiteness::Cone
+            },
+        )
+    }
+
+    /// Whether the solver works on a factor of this variable.
+    pub fn is_factored(&self, variable: usize) -> bool {
+        self.definiteness(variable) == Some(Definiteness::Factor)
+    }
+
+    /// The objective, and the sides of the constraints.
+    pub(crate) fn roots(&self) -> Vec<Id> {
+        let sides = self
+            .constraints
+            .iter()
+            .flat_map(|constraint| constraint.relation.sides());
+        [self.objective].into_iter().chain(sides).collect()
+    }
+
+    /// Applies [`Graph::rewrite`] to the whole model.
+    pub(crate) fn rewrite(&mut self, rule: impl FnMut(&mut Graph, Id, Op) -> Option<Id>) {
+        let mut roots = self.roots();
+        self.graph.rewrite(&mut roots, rule);
+        let mut roots = roots.into_iter();
+        let mut next = || roots.next().expect("a root for each side");
+        self.objective = next();
+        for constraint in &mut self.constraints {
+            constraint.relation = match constraint.relation {
+                Relation::Equal(..) => Relation::Equal(next(), next()),
+                Relation::AtMost(..) => Relation::AtMost(next(), next()),
+                Relation::Between(..) => Relation::Between(next(), next(), next()),
+            };
+        }
     }
 }

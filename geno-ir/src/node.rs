@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Fold;
+use crate::{Fold, Set, Spectral};
 
 /// What stands in for 0 under a logarithm: its square and its inverse square are still finite.
 pub const SMALLEST: f64 = 1e-150;
@@ -167,6 +167,10 @@ pub enum Op {
     Det(Id),
     /// The logarithm of the determinant.
     LogDet(Id),
+    /// A function of the eigenvalues or singular values.
+    Spectral(Spectral, Set, Id),
+    /// The derivative of the first operand's projection on the set, along the second.
+    ProjectionSlope(Set, Id, Id),
     /// In a bound graph, the operand combined over all ranks.
     Exchange(Id, Exchange),
 }
@@ -208,6 +212,8 @@ impl Op {
             Self::Solve(a, b) => Self::Solve(f(a), f(b)),
             Self::Det(a) => Self::Det(f(a)),
             Self::LogDet(a) => Self::LogDet(f(a)),
+            Self::Spectral(goal, set, a) => Self::Spectral(goal, set, f(a)),
+            Self::ProjectionSlope(set, a, b) => Self::ProjectionSlope(set, f(a), f(b)),
             Self::Exchange(a, exchange) => Self::Exchange(f(a), exchange),
         }
     }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::{Binary, Dim, Id, Input, Model, Op, Unary};
+use crate::{Binary, Dim, Id, Input, Model, Op, Spectral, Unary};
 
 /// How tightly a formula binds.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -136,6 +136,18 @@ impl<'m> Printer<'m> {
             Op::Solve(..) => "solve",
             Op::Det(_) => "det",
             Op::LogDet(_) => "logdet",
+            Op::Spectral(goal, set, _) => {
+                let suffix = match goal {
+                    Spectral::Support => "",
+                    Spectral::Subgradient => "_subgradient",
+                    Spectral::Envelope => "_envelope",
+                    Spectral::Projection => "_multipliers",
+                };
+                return self.call(&format!("{}{suffix}", set.function()), id);
+            }
+            Op::ProjectionSlope(set, ..) => {
+                return self.call(&format!("{}_curvature", set.function()), id);
+            }
             Op::Exchange(..) => "exchange",
         };
         self.call(function, id)

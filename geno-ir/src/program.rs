@@ -4,8 +4,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::conditions::conditions;
 use crate::derivative::Mode;
+use crate::edges::close_domains;
 use crate::formulation::Row;
-use crate::{Condition, Dual, Formulation, Id, Lifting, Model, Op, Side};
+use crate::{
+    Condition, Constraint, Definiteness, Dual, Formulation, Grouped, Id, Lifting, Model, Op,
+    Relation, Side,
+};
 
 /// A model with its derivatives and its structure.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -24,11 +28,23 @@ pub struct Program {
     pub dual: Option<Dual>,
     /// The problem with further unknowns that make it smooth.
     pub lifting: Option<Lifting>,
+    /// The program that suits most data better, if the model has norms of weighted groups.
+    pub grouped: Option<Box<Grouped>>,
 }
 
 impl Program {
     /// Rewrites and differentiates a model.
     pub fn new(mut model: Model) -> Self {
+        close_domains(&mut model);
+        constrain_definite_variables(&mut model);
+        let grouped = Grouped::new(&model).map(Box::new);
+        Self {
+            grouped,
+            ..Self::as_written(model)
+        }
+    }
+
+    pub(crate) fn as_written(mut model: Model) -> Self {
         let variables: Vec<Id> = (model.variables.iter().enumerate())
             .map(|(position, variable)| model.graph.variable(position, variable.shape))
             .collect();
@@ -48,11 +64,12 @@ impl Program {
                 condition: position,
                 expression,
                 limits: [Side::Lower, Side::Upper].map(|side| condition.tightest(graph, side)),
+                is_semidefinite: condition.is_semidefinite,
             })
             .collect();
         let primal = Formulation::new(graph, &variables, symmetric.clone(), roots[0], &rows);
         let dual = Dual::new(graph, &primal, &conditions);
-        let lifting = Lifting::new(graph, &primal);
+        let lifting = Lifting::new(graph, &primal, &symmetric);
         let feasibility = (!rows.is_empty()).then(|| primal.feasibility(graph, &symmetric, &rows));
         Self {
             model,
@@ -62,6 +79,7 @@ impl Program {
             feasibility,
             dual,
             lifting,
+            grouped: None,
         }
     }
 
@@ -72,6 +90,13 @@ impl Program {
             .is_some_and(|lifting| lifting.is_quadratic)
     }
 
+    /// Whether it has a quadratic objective, linear rows and cones, once it is lifted.
+    pub fn is_conic(&self) -> bool {
+        self.lifting
+            .as_ref()
+            .is_some_and(|lifting| lifting.is_conic)
+    }
+
     /// The form in which generated code holds the program.
     pub fn to_bytes(&self) -> Vec<u8> {
         postcard::to_allocvec(self).expect("plain data serialises")
@@ -80,6 +105,27 @@ impl Program {
     /// Reads what [`to_bytes`](Self::to_bytes) of the same version wrote.
     pub fn from_bytes(bytes: &[u8]) -> Self {
         postcard::from_bytes(bytes).expect("the macro and the runtime have the same version")
+    }
+}
+
+fn constrain_definite_variables(model: &mut Model) {
+    for position in 0..model.variables.len() {
+        if model.definiteness(position) == Some(Definiteness::Cone) {
+            let (name, shape) = (
+                &model.variables[position].name,
+                model.variables[position].shape,
+            );
+            model.constraints.push(Constraint {
+                label: None,
+                text: format!("{name} psd"),
+                relation: Relation::AtMost(
+                    model.graph.number(0.0),
+                    model.graph.variable(position, shape),
+                ),
+                is_semidefinite: true,
+                shape,
+            });
+        }
     }
 }
 

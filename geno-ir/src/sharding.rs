@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Constraint, Declaration, Dim, Id, Model, Op, Relation, Shape, Unary};
+use crate::{Constraint, Declaration, Dim, Id, Model, Op, Shape, Unary};
 
 /// How the processes' results combine.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -124,10 +124,7 @@ impl Model {
                  over those rows can be constrained"
             ));
         }
-        self.expression_fault(match constraint.relation {
-            Relation::Equal(a, b) | Relation::AtMost(a, b) => vec![a, b],
-            Relation::Between(a, b, c) => vec![a, b, c],
-        })
+        self.expression_fault(constraint.relation.sides())
     }
 
     fn expression_fault(&self, roots: Vec<Id>) -> Option<String> {
@@ -160,7 +157,7 @@ impl Model {
             Op::Max(_) if graph.varies(id) && self.fold(id).is_some() => {
                 "is an extreme over sharded rows, which only `logsumexp` can stand for"
             }
-            Op::Solve(a, _) | Op::Det(a) | Op::LogDet(a)
+            Op::Solve(a, _) | Op::Det(a) | Op::LogDet(a) | Op::Spectral(_, _, a)
                 if self.shard_of(graph.shape(a)).is_some() =>
             {
                 "factors a matrix that is sharded"

@@ -57,6 +57,11 @@ impl Sizes {
         }
     }
 
+    /// Declares one more parameter, after the others.
+    pub(crate) fn add_parameter(&mut self, name: String, kind: Kind) {
+        self.parameters.push((name, kind));
+    }
+
     /// The name of a formula.
     pub fn dim(&mut self, formula: Formula) -> Dim {
         if let Some((number @ (0 | 1), 1)) = formula.constant() {

@@ -11,8 +11,9 @@ use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::formulation::Row;
 use crate::terms::{Grouping, Squares};
-use crate::{Binary, Graph, Id, Input, Op, Shape, Unary};
+use crate::{Binary, Graph, Id, Input, Op, Set, Shape, Spectral, Unary};
 
 /// What a smooth term stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,6 +30,8 @@ pub enum Origin {
     Max,
     /// The largest absolute value.
     MaxAbs,
+    /// The support function of a set of matrices.
+    Spectral(Set),
 }
 
 /// A smooth term, before differentiation.
@@ -122,6 +125,9 @@ impl Smoother {
                 let shift = graph.max_entry(z);
                 self.shifts.insert(smoothed, shift);
                 return Some(smoothed);
+            }
+            Op::Spectral(Spectral::Support, set, z) => {
+                return Some(self.spectral(graph, z, set, Origin::Spectral(set)));
             }
             _ => return None,
         };
@@ -324,15 +330,57 @@ impl Smoother {
         value
     }
 
-    /// The augmented Lagrangian's term for `lower <= z <= upper`, added up over the entries.
-    pub fn constraint(
-        &mut self,
-        graph: &mut Graph,
-        condition: usize,
-        z: Id,
-        limits: [Option<Id>; 2],
-    ) -> Id {
-        let shape = graph.shape(z);
+    /// The support function of a set of matrices, in which its multipliers lie.
+    fn spectral(&mut self, graph: &mut Graph, z: Id, set: Set, origin: Origin) -> Id {
+        // The methods give each entry of a constraint a penalty, and a cone takes the largest.
+        let is_constraint = set == Set::Semidefinite;
+        let penalty = Self::new_penalty(
+            graph,
+            if is_constraint {
+                graph.shape(z)
+            } else {
+                Shape::SCALAR
+            },
+        );
+        let common = graph.max_entry(penalty);
+        let (multiplier, shifted) = Self::shifted(graph, z, common);
+        let [envelope, update] = [Spectral::Envelope, Spectral::Projection]
+            .map(|goal| graph.spectral(goal, set, shifted));
+        let offset = graph.dot(multiplier, multiplier);
+        let support = graph.dot(update, z);
+        let excess = if is_constraint {
+            graph.piecewise_abs(support)
+        } else {
+            let exact = graph.spectral(Spectral::Support, set, z);
+            graph.sub(exact, support)
+        };
+        let (value, size) = (
+            Self::value(graph, envelope, offset, common),
+            graph.piecewise_abs(envelope),
+        );
+        let activity = graph.exceeds(size, 0.0);
+        self.terms.push(Smoothed {
+            origin,
+            argument: z,
+            multiplier,
+            penalty,
+            update,
+            activity,
+            value,
+            grouping: Grouping::All,
+            excess,
+        });
+        value
+    }
+
+    /// The augmented Lagrangian's term for `lower <= z <= upper`, added up over the entries. `z` is
+    /// the row's expression with its kinks smoothed.
+    pub fn constraint(&mut self, graph: &mut Graph, row: &Row, z: Id) -> Id {
+        let (origin, limits, shape) =
+            (Origin::Condition(row.condition), row.limits, graph.shape(z));
+        if row.is_semidefinite {
+            return self.spectral(graph, z, Set::Semidefinite, origin);
+        }
         let penalty = Self::new_penalty(graph, shape);
         let multiplier = graph.input(Input::Multiplier(graph.len()), shape);
         let zero = graph.number(0.0);
@@ -342,6 +390,7 @@ impl Smoother {
             let distance = graph.sub(z, limit);
             let scaled = graph.mul(penalty, distance);
             let shifted = graph.add(multiplier, scaled);
+            let distance = graph.sub(row.expression, limit);
             if limits[0] == limits[1] {
                 (update, activity, slack) = (shifted, graph.number(1.0), distance);
                 break;
@@ -365,7 +414,7 @@ impl Smoother {
         let product = graph.mul(update, slack);
         self.penalties.push(squares);
         self.terms.push(Smoothed {
-            origin: Origin::Condition(condition),
+            origin,
             argument: z,
             multiplier,
             penalty,

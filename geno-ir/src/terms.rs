@@ -15,11 +15,17 @@ pub(crate) struct Squares {
 
 /// How the entries of a matrix fall into groups.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Grouping {
+pub enum Grouping {
+    /// Each is its own.
     Entries,
+    /// Each row is one.
     Rows,
+    /// Each column is one.
     Columns,
+    /// All are one.
     All,
+    /// Each row of this parameter marks one, and they are disjoint.
+    Partition(Id),
 }
 
 impl Graph {
@@ -81,6 +87,9 @@ impl Graph {
                     continue;
                 }
                 Op::Sum(a) => (squared(a)?, Grouping::All),
+                Op::Product(members, a) if self.partitions.contains(&members) => {
+                    (squared(a)?, Grouping::Partition(members))
+                }
                 Op::Product(a, ones) if self.is(ones, 1.0) && shape.cols == 1 => match self.op(a) {
                     Op::Transpose(b) => (squared(b)?, Grouping::Columns),
                     _ => (squared(a)?, Grouping::Rows),
@@ -90,6 +99,34 @@ impl Graph {
             found.push(Squares { argument, grouping });
         }
         Some(found)
+    }
+
+    /// A sum of weighted squares with the roots of its weights moved inside the squares, if it has any
+    /// weights and they are constant and not negative by their form. Its root is then seen as a norm.
+    pub(crate) fn absorb_weights(&mut self, id: Id) -> Option<Id> {
+        let terms = self.linear_terms(id);
+        if terms.iter().all(|&(weight, _)| self.is(weight, 1.0)) {
+            return None;
+        }
+        let mut sums = Vec::new();
+        for (weight, term) in terms {
+            let &[Squares { argument, grouping }] = &self.squares_within(term)?[..] else {
+                return None;
+            };
+            if !self.is_nonnegative(weight) || !self.varies(argument) {
+                return None;
+            }
+            let root = if self.is(weight, 1.0) {
+                weight
+            } else {
+                self.unary(Unary::Sqrt, weight)
+            };
+            let scaled = self.mul(root, argument);
+            // The normal form would take the weight out again.
+            let squares = self.intern(Op::Unary(Unary::Square, scaled), self.shape(scaled));
+            sums.push(self.group_sums(squares, grouping));
+        }
+        self.total(sums)
     }
 
     /// The sum over each group.
@@ -102,6 +139,7 @@ impl Graph {
                 self.row_sums(transposed)
             }
             Grouping::All => self.sum(a),
+            Grouping::Partition(members) => self.product(members, a),
         }
     }
 
@@ -111,6 +149,10 @@ impl Graph {
         match grouping {
             Grouping::Entries | Grouping::All => self.broadcast(a, shape),
             Grouping::Rows => self.repeat_column(a, shape.cols),
+            Grouping::Partition(members) => {
+                let transposed = self.transpose(members);
+                self.product(transposed, a)
+            }
             Grouping::Columns => {
                 let repeated = self.repeat_column(a, shape.rows);
                 self.transpose(repeated)

@@ -6,9 +6,9 @@ use crate::diagnostic::Diagnostic;
 use crate::source::{Dialect, Place, Source};
 
 /// Longer ones first. Some are here only so that the parser can say what to write instead.
-const SYMBOLS: [&str; 31] = [
-    "..=", ".*", "./", ".^", ".'", "..", "==", "<=", ">=", "!=", "~=", "=<", "=>", "**", "+", "-",
-    "*", "/", "^", "'", ".", "(", ")", "[", "]", ",", ";", ":", "<", ">", "=",
+const SYMBOLS: [&str; 33] = [
+    "..=", ".*", "./", ".^", ".'", "..", "==", "<=", ">=", "<<", ">>", "!=", "~=", "=<", "=>",
+    "**", "+", "-", "*", "/", "^", "'", ".", "(", ")", "[", "]", ",", ";", ":", "<", ">", "=",
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -124,6 +124,8 @@ fn scan(text: &str, dialect: Dialect) -> Scanned<'_> {
         '|' | '‖' => Some("write `abs(x)`, `norm1(x)` or `norm2(x)`"),
         '@' | '·' | '×' => Some("write `*`"),
         '\\' => Some("write `inv(A)*b` to solve a linear system"),
+        '⪯' | '≼' => Some("write `<<`"),
+        '⪰' | '≽' => Some("write `>>`"),
         '≤' => Some("write `<=`"),
         '≥' => Some("write `>=`"),
         '−' | '–' => Some("write the ASCII `-`"),

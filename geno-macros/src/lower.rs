@@ -53,7 +53,10 @@ pub fn lower(checked: Checked) -> Model {
 impl Lowering {
     fn constraint(&mut self, condition: Condition) -> Constraint {
         let mut sides: Vec<Id> = condition.sides.iter().map(|side| self.term(side)).collect();
-        if condition.comparison == Comparison::AtLeast {
+        if matches!(
+            condition.comparison,
+            Comparison::AtLeast | Comparison::Succeeds
+        ) {
             sides.reverse();
         }
         let relation = match (condition.comparison, sides.get(2)) {
@@ -65,6 +68,7 @@ impl Lowering {
             label: condition.label,
             text: condition.text,
             relation,
+            is_semidefinite: condition.comparison.is_semidefinite(),
             shape: self.sizes.shape(&condition.extent),
         }
     }

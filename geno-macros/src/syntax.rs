@@ -55,6 +55,15 @@ pub enum Comparison {
     Equal,
     AtMost,
     AtLeast,
+    /// `<<` and `>>`.
+    Precedes,
+    Succeeds,
+}
+
+impl Comparison {
+    pub fn is_semidefinite(self) -> bool {
+        matches!(self, Self::Precedes | Self::Succeeds)
+    }
 }
 
 #[derive(Debug)]

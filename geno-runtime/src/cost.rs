@@ -4,6 +4,8 @@
 
 /// The cost of a stored entry of a sparse matrix, in entries of a dense one.
 pub(crate) const SPARSE: f64 = 3.0;
+/// Work this small is not worth saving.
+pub(crate) const NEGLIGIBLE: f64 = 2e6;
 const CALL: f64 = 100.0;
 const MULTIPLY_ADD: f64 = 0.04;
 const READ: f64 = 0.2;
@@ -29,9 +31,21 @@ pub(crate) fn cholesky(size: usize) -> f64 {
     CALL + size * size * (2.0 + MULTIPLY_ADD * size / 4.0)
 }
 
+/// A decomposition by eigenvalues, or by singular values.
+pub(crate) fn decomposition(rows: usize, cols: usize, is_symmetric: bool) -> f64 {
+    let (short, long) = (rows.min(cols) as f64, rows.max(cols) as f64);
+    20.0 * CALL + if is_symmetric { 1.0 } else { 2.0 } * short * long * (60.0 + 0.2 * short)
+}
+
 /// A sparse factorization with this many operations and entries.
 pub(crate) fn sparse_factorization(flops: f64, entries: usize) -> f64 {
-    CALL + 2.0 * MULTIPLY_ADD * flops + 30.0 * entries as f64
+    CALL + MULTIPLY_ADD * flops + 15.0 * entries as f64
+}
+
+/// A step of the interior method, whose system has so many nodes and whose factors take so many
+/// operations and entries.
+pub(crate) fn interior_step(flops: f64, entries: usize, nodes: usize) -> f64 {
+    30.0 * CALL + MULTIPLY_ADD * flops + 6.0 * entries as f64 + 80.0 * nodes as f64
 }
 
 /// Building and copying sparse matrices of this many entries for one factorization.

@@ -18,6 +18,9 @@ pub(crate) struct Monitor<'o> {
     pub time_limit: Option<Duration>,
     pub iterations: usize,
     pub evaluations: usize,
+    /// The work that has been counted, and that at which a method is to pause; see [`crate::cost`].
+    pub work: f64,
+    pub next_review: f64,
     /// The iteration at which the stage that is running must stop.
     last_iteration: usize,
     /// The methods that have taken steps, and the time at which the last step ended.
@@ -43,6 +46,8 @@ impl<'o> Monitor<'o> {
             time_limit: Duration::try_from_secs_f64(0.0 - negated).ok(),
             iterations: 0,
             evaluations: 0,
+            work: 0.0,
+            next_review: f64::INFINITY,
             last_iteration: options.max_iterations,
             stages: Vec::new(),
             last_step: Duration::ZERO,

@@ -27,9 +27,9 @@ pub enum Method {
     /// Asynchronous coordinate descent, for a quadratic with ℓ1 terms, bounds and at most a few
     /// linear constraints. It runs only on the CPU, and repeats its bits only on one thread.
     CoordinateDescent,
-    /// A primal-dual interior method, which needs no start inside the model's domain. It factors
+    /// A primal-dual interior method, with cones, which needs no start in the domain. It factors
     /// a sparse matrix in every step, and runs only on the CPU. It does not take a product of variable
-    /// matrices, an inverse or a determinant.
+    /// matrices, an inverse, or a determinant other than a `logdet` in the objective.
     Interior,
 }
 

@@ -82,14 +82,11 @@ fn past_faults() {
         name: "faults",
         len: 16,
         tolerance: 1e-6,
-        expected_misses: &[
-            ("groups_by_matrix", Miss::Unconfirmed),
-            ("log_binomial", Miss::Unconfirmed),
-        ],
+        expected_misses: &[],
         fit: objective_and_variables,
     };
     let names = ["auto", "lbfgsb", "newton", "admm", "cd", "interior"];
-    let methods: Vec<_> = names.into_iter().flat_map(geno_support::method).collect();
+    let methods = names.map(|name| geno_support::method(name).unwrap());
     set.check(&methods);
 }
 
@@ -104,7 +101,7 @@ fn hock_schittkowski() {
             // No multipliers exist at its optimum.
             ("hs013", Miss::Unconfirmed),
             ("hs055", Miss::OtherOptimum),
-            ("hs116", Miss::OtherOptimum),
+            ("hs116", Miss::Unconfirmed),
         ],
         fit: |case, answer| {
             let data = case["data"].as_object().unwrap().iter();

@@ -1,9 +1,10 @@
-//! The interior method for smooth programs, against optima in closed form.
+//! The interior method, against optima in closed form.
 
 use geno::faer::mat;
-use geno::{Method, Options, geno};
+use geno::{Method, Options, Status, geno};
+use geno_support::Random;
 
-use crate::{assert_near, with};
+use crate::{assert_near, entries, with};
 
 #[test]
 fn finds_its_own_way_into_the_domain() {
@@ -32,11 +33,124 @@ fn gives_the_dual_of_a_curved_constraint() {
 
 #[test]
 fn says_why_it_does_not_fit() {
-    geno! { parameters Matrix S variables Matrix X psd min tr(S*X) - logdet(X) }
+    geno! { parameters Matrix S variables Matrix X psd min tr(S*X) + tr(inv(X)) }
     let s = mat![[2.0, 1.0], [1.0, 2.0]];
     let error = Solver::new(&s)
         .unwrap()
         .run(&with(Method::Interior))
         .unwrap_err();
-    assert!(error.to_string().contains("determinant"), "{error}");
+    assert!(error.to_string().contains("an inverse"), "{error}");
+}
+
+#[test]
+fn gives_their_duals_to_the_rows_that_the_presolve_takes_out() {
+    geno! {
+        parameters Matrix A Vector b, y
+        variables Vector x
+        min 0.5*norm2(x - y)^2
+        st rows: A*x <= b; fixed: 2*x[2] + 0*x[0] == 6
+    }
+    // A row, a tighter multiple of it, an empty row, and a bound. The projection is (1, 1, 3, -1).
+    let a = mat![
+        [1.0, 1.0, 0.0, 0.0],
+        [3.0, 3.0, 0.0, 0.0],
+        [0.0, 0.0, 0.0, 0.0],
+        [0.0, 0.0, 0.0, -4.0]
+    ];
+    let mut solver = Solver::new(&a, &[5.0, 6.0, 1.0, 4.0], &[4.0, 4.0, 1.0, -3.0]).unwrap();
+    let fit = solver.solve_with(&with(Method::Interior)).unwrap();
+    assert_eq!(fit.report().stages.len(), 1);
+    assert_near(fit.x.iter(), &[1.0, 1.0, 3.0, -1.0], 1e-9);
+    assert_near(fit.dual_rows().iter(), &[0.0, 1.0, 0.0, 0.5], 1e-8);
+    assert_near(&[fit.dual_fixed()], &[-1.0], 1e-8);
+}
+
+#[test]
+fn solves_second_order_cones_of_any_length() {
+    geno! { parameters Vector c variables Vector x min c.T*x st ball: norm2(x - 1) <= 2 }
+    for len in [1, 3, 40] {
+        let c = Random::new(len as u64).normal_vector(len, 1.0);
+        let fit = Solver::new(&c)
+            .unwrap()
+            .solve_with(&with(Method::Interior))
+            .unwrap();
+        assert_eq!(fit.report().stages.len(), 1);
+        assert_near(
+            fit.x.iter(),
+            &entries(&c.map(|entry| 1.0 - 2.0 * entry / c.norm_l2())),
+            1e-5,
+        );
+        assert_near(&[fit.dual_ball()], &[c.norm_l2()], 1e-5);
+    }
+}
+
+#[test]
+fn shows_a_large_program_infeasible_in_as_many_steps_as_a_solve() {
+    geno! {
+        parameters Matrix C Vector supply, demand
+        variables Matrix P
+        min sum(C.*P)
+        st from: P*vector(1) <= supply; to: P.T*vector(1) >= demand; P >= 0
+    }
+    let (mut random, n) = (Random::new(1), 60);
+    let (cost, supply, demand) = (
+        random.uniform_matrix(n, n),
+        random.distribution(n),
+        random.distribution(n),
+    );
+    let run = |share: f64| {
+        Solver::new(&cost, &supply, &(share * &demand))
+            .unwrap()
+            .run(&Options::new())
+            .unwrap()
+    };
+    let (feasible, infeasible) = (run(0.99), run(1.01));
+    assert_eq!(
+        [feasible.report().status, infeasible.report().status],
+        [Status::Optimal, Status::Infeasible]
+    );
+    assert!(infeasible.report().iterations <= 2 * feasible.report().iterations);
+    // Farkas: no route is cheaper than what its demand pays, and yet the demands pay more in all.
+    let (from, to) = (infeasible.dual_from(), infeasible.dual_to());
+    assert!(from.min().unwrap() >= to.max().unwrap() * (1.0 - 1e-7));
+    assert!(1.01 * (to.transpose() * &demand) > from.transpose() * &supply);
+}
+
+#[test]
+fn terms_have_their_limits_at_the_edge_of_the_domain() {
+    geno! {
+        parameters Vector y
+        variables Vector w, p
+        max sum(w.*log(1 + p./w)) + y.T*log(1 - p)
+    }
+    // The first entries give `0*log(1 + 1/0)` and `0*log(0)`.
+    let gradient = Solver::new(&[0.0, 1.0])
+        .unwrap()
+        .gradient(&[0.0, 0.5], &[1.0, 0.5])
+        .unwrap();
+    assert_near(
+        &[gradient.objective()],
+        &[0.5 * 2f64.ln() + 0.5f64.ln()],
+        1e-14,
+    );
+}
+
+#[test]
+fn shows_equalities_that_contradict_each_other_before_a_solve_would_end() {
+    geno! {
+        parameters Matrix C Scalar demand
+        variables Matrix P
+        min sum(C.*P)
+        st P*vector(1) == 1; P.T*vector(1) == demand; P >= 0
+    }
+    let cost = Random::new(2).uniform_matrix(120, 120);
+    let run = |demand: f64| {
+        Solver::new(&cost, demand)
+            .unwrap()
+            .run(&Options::new())
+            .unwrap()
+    };
+    let (feasible, infeasible) = (run(1.0), run(1.01));
+    assert_eq!(infeasible.report().status, Status::Infeasible);
+    assert!(infeasible.report().iterations <= feasible.report().iterations);
 }

@@ -3,12 +3,14 @@
 mod domains;
 mod evidence;
 mod far;
+mod groups;
 mod interior;
 mod kinks;
 mod large;
 mod magnitudes;
 mod planted;
 mod quadratic;
+mod semidefinite;
 mod statuses;
 mod structure;
 mod traps;

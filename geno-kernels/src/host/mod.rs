@@ -8,8 +8,8 @@ mod fresh;
 mod gram;
 mod ldlt;
 mod lu;
-mod psd;
 mod scan;
+mod spectral;
 mod symmetry;
 mod triangle;
 mod vector;
@@ -29,8 +29,8 @@ pub use fresh::{copied, tabulate};
 pub use gram::weighted_gram;
 pub use ldlt::SparseLdlt;
 pub use lu::Lu;
-pub use psd::psd_root;
 pub use scan::{Scan, scan};
+pub use spectral::{Decomposition, congruence, eigenvalues, psd_root, symmetrize};
 pub use symmetry::asymmetry;
 pub use vector::{add_weighted, count, dot, extend_gram, for_each_in_parallel};
 
@@ -66,6 +66,13 @@ pub fn multiply(
     threads: usize,
 ) {
     product::multiply(out, true, left, right, threads, &mut Scratch::default());
+}
+
+/// `left * right`.
+pub fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>, threads: usize) -> Mat<f64> {
+    let mut out = Mat::zeros(left.nrows(), right.ncols());
+    multiply(out.as_mut(), left, right, threads);
+    out
 }
 
 /// `matrix * vector`, for a finite matrix.

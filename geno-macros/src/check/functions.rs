@@ -36,7 +36,7 @@ macro_rules! elementwise {
     };
 }
 
-const FUNCTIONS: [(&str, Function); 37] = [
+const FUNCTIONS: [(&str, Function); 41] = [
     ("log", elementwise!(Log)),
     ("exp", elementwise!(Exp)),
     ("sqrt", elementwise!(Sqrt)),
@@ -70,6 +70,10 @@ const FUNCTIONS: [(&str, Function); 37] = [
             graph.binary(Binary::Min, a, b)
         }),
     ),
+    ("normnuc", Function::Reduction(Graph::norm_nuclear)),
+    ("sigma_max", Function::Reduction(Graph::sigma_max)),
+    ("lambda_max", Function::OfSquare(Graph::lambda_max)),
+    ("lambda_min", Function::OfSquare(Graph::lambda_min)),
     ("tr", Function::OfSquare(Graph::trace)),
     ("det", Function::OfSquare(Graph::det)),
     ("logdet", Function::OfSquare(Graph::log_det)),
@@ -99,6 +103,9 @@ pub fn is_function(name: &str) -> bool {
 fn translation(name: &str) -> Option<&'static str> {
     Some(match name {
         "norm" => "`norm2`, `norm1` or `norminf`",
+        "normNuc" | "nuclear" | "norm_nuc" => "`normnuc`",
+        "eigmax" => "`lambda_max`",
+        "eigmin" => "`lambda_min`",
         "ln" => "`log`",
         "trace" => "`tr`",
         "asin" => "`arcsin`",

@@ -205,6 +205,9 @@ impl<'a> Checker<'a> {
                 widest = next;
             }
         }
+        if constraint.comparison.is_semidefinite() && sides[widest].form != Form::Scalar {
+            self.ordered_matrices(constraint, &sides)?;
+        }
         Some(Condition {
             label: constraint.label.map(|label| label.text.to_owned()),
             text: self.source.line(constraint.place),
@@ -212,6 +215,27 @@ impl<'a> Checker<'a> {
             extent: sides[widest].extent.clone(),
             sides: sides.into_iter().map(|side| side.term).collect(),
         })
+    }
+
+    /// The sides of `<<` or `>>` are square matrices, or the number 0.
+    fn ordered_matrices(&mut self, constraint: &Constraint, sides: &[Typed]) -> Option<()> {
+        for (expr, side) in constraint.sides.iter().zip(sides) {
+            let help = match (side.form, &side.term) {
+                (Form::Matrix, _) => {
+                    self.square(&side.extent, expr.place, constraint.place)?;
+                    continue;
+                }
+                (_, Term::Number(0.0)) => continue,
+                (Form::Scalar, _) => format!("write `{}*eye`", self.operand(expr)),
+                _ => "to compare entries, write `<=` or `>=`".to_owned(),
+            };
+            let message = format!(
+                "`<<` and `>>` order square matrices, but this is {}",
+                side.form
+            );
+            return self.fail(Diagnostic::new(expr.place, message).help(help));
+        }
+        Some(())
     }
 
     /// Checks every expression, even after a fault in one.

@@ -71,6 +71,8 @@ impl<'a> Parser<'a, '_> {
             Lexeme::Symbol("==") => Some(Comparison::Equal),
             Lexeme::Symbol("<=" | "<") => Some(Comparison::AtMost),
             Lexeme::Symbol(">=" | ">") => Some(Comparison::AtLeast),
+            Lexeme::Symbol("<<") => Some(Comparison::Precedes),
+            Lexeme::Symbol(">>") => Some(Comparison::Succeeds),
             _ => None,
         }
     }

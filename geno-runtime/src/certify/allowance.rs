@@ -76,10 +76,12 @@ pub(super) fn allowance(problem: &mut Problem<'_, '_>, totals: &Totals) -> Resul
             let noise = QUADRATIC_ZERO * below.min(above);
             change += if objective.abs() <= noise { noise } else { 0.0 };
         }
-        let floor = (change + step * objective.abs() + step * step * at_zero).min(tolerance);
+        let floor =
+            (change + step * objective.abs() + step * step * at_zero.unwrap_or(0.0)).min(tolerance);
         let [below, above] = changes(problem, objective, LAST_DIGITS, 0.0)?;
         let rounding = below.max(above);
-        let excused = (ROUNDING / LAST_DIGITS * rounding).min(ROUNDING * at_zero);
+        // Where zero is outside the domain, as under a logarithm, terms of size 1 can add up to nothing.
+        let excused = (ROUNDING / LAST_DIGITS * rounding).min(ROUNDING * at_zero.unwrap_or(1.0));
         allowance = relative + floor + excused;
         if rounding > allowance {
             allowance = f64::NAN;
@@ -105,9 +107,9 @@ fn changes(
     Ok([change(-step)?, change(step)?])
 }
 
-/// The size of the objective at zero, or 0 if it is not finite there.
+/// The size of the objective at zero, if it is finite there.
 /// That is a size of the data, which a point that is far out cannot inflate.
-fn size_at_zero(problem: &mut Problem<'_, '_>) -> Result<f64> {
+fn size_at_zero(problem: &mut Problem<'_, '_>) -> Result<Option<f64>> {
     problem.device.map(
         operands![problem.lower, problem.upper],
         [problem.merit.x],
@@ -117,7 +119,7 @@ fn size_at_zero(problem: &mut Problem<'_, '_>) -> Result<f64> {
     );
     problem.launch()?;
     let size = Totals::of(problem)?.objective.abs();
-    Ok(if size.is_finite() { size } else { 0.0 })
+    Ok(size.is_finite().then_some(size))
 }
 
 /// Evaluates near the point: each entry moves by a seeded share of `step * (|x| + least)`, within

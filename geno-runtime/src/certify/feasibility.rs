@@ -11,6 +11,9 @@ use crate::model::{Problem, Quantity, TINY, finite, worst};
 /// A violation must be under the tolerance as a number too, unless its row's terms are so large
 /// that this would take more than three further digits.
 const FURTHER_DIGITS: f64 = 1e-3;
+/// A cone's terms count up to this multiple of its constant part. Its entries share one size, so a
+/// direction that has run off would otherwise excuse a violation of the whole constant in any other.
+const BEYOND_OFFSET: f64 = 1e6;
 /// The relative step over which the terms of a non-linear row must hold, and the factor by which
 /// they may change there. Near a pole they are huge, but only over a far shorter step.
 const CONFIRMING_STEP: f64 = 1e-6;
@@ -51,23 +54,33 @@ impl Violation {
             let Some([value, lower, upper]) = problem.merit.values[position].constraint else {
                 continue;
             };
+            let offset = match term.offset {
+                Some(offset) => problem.evaluator.constant(problem.device, offset)?[0],
+                None => 0.0,
+            };
+            let most = if offset > 0.0 {
+                BEYOND_OFFSET * offset
+            } else {
+                f64::INFINITY
+            };
             let inputs = operands![
                 value,
                 lower,
                 upper,
                 problem.merit.row_norms[position],
                 share,
-                excused
+                excused,
+                most
             ];
             let [relative, absolute, largest, slopes] = problem.device.reduce(
                 inputs,
                 [],
-                |k, [value, lower, upper, norms, share, excused]| {
+                |k, [value, lower, upper, norms, share, excused, most]| {
                     let nearest = value.clamp(lower, upper);
                     let violation = (value - nearest).abs() - excused;
                     let size = finite(norms).sqrt() + nearest.abs();
                     k.max(violation / (size + TINY));
-                    k.max(violation / (share * size).max(1.0));
+                    k.max(violation / (share * size.min(most)).max(1.0));
                     k.max(violation);
                     k.max(norms);
                 },

@@ -33,6 +33,8 @@ pub(super) struct Region {
     /// The longer way is that over which an entry's terms would change the objective by this much.
     objective: f64,
     longest: f64,
+    /// What all widths are multiplied by.
+    stretch: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -123,7 +125,13 @@ impl Region {
             terms,
             objective,
             longest,
+            stretch: 1.0,
         })
+    }
+
+    /// The same, this many times as wide.
+    pub fn stretched(self, stretch: f64) -> Self {
+        Self { stretch, ..self }
     }
 
     /// The same with no limit on the longer way, so that every entry's terms must cancel.
@@ -230,7 +238,7 @@ impl Region {
         )
     }
 
-    fn inputs(&self, problem: &Problem<'_, '_>, curvature: Operand) -> [Operand; 12] {
+    fn inputs(&self, problem: &Problem<'_, '_>, curvature: Operand) -> [Operand; 13] {
         operands![
             problem.merit.x,
             problem.merit.gradient,
@@ -242,6 +250,7 @@ impl Region {
             self.terms,
             self.objective,
             self.longest,
+            self.stretch,
             curvature,
             problem.scales.curvature
         ]
@@ -265,7 +274,7 @@ struct Entry<'k> {
 }
 
 impl<'k> Entry<'k> {
-    fn new(inputs: [Value<'k>; 12], has_kink: bool) -> Self {
+    fn new(inputs: [Value<'k>; 13], has_kink: bool) -> Self {
         let [
             x,
             smooth,
@@ -277,6 +286,7 @@ impl<'k> Entry<'k> {
             terms,
             objective,
             longest,
+            stretch,
             curvature,
             curvature_size,
         ] = inputs;
@@ -297,8 +307,8 @@ impl<'k> Entry<'k> {
             slope,
             room: [(lower - x).min(0.0), (upper - x).max(0.0)],
             widths: [
-                centre.abs() + (x - centre).abs(),
-                (objective / terms).min(longest),
+                stretch * (centre.abs() + (x - centre).abs()),
+                stretch * (objective / terms).min(longest),
                 curvature.select(slope.abs() / curvature, f64::INFINITY),
             ],
             terms,

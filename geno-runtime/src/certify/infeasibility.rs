@@ -10,16 +10,18 @@ use super::multipliers::Multipliers;
 use super::sizes::{self, Totals};
 use super::witness::Witness;
 use super::{Assessment, Certificate, Evidence, feasibility};
+use geno_ir::Program;
+
 use crate::device::operands;
 use crate::error::Result;
-use crate::model::{Form, Iterate, Model, NO_PENALTY, Problem};
+use crate::model::{Form, Iterate, Limits, Model, NO_PENALTY, Problem};
 
 /// The share of itself to which the least sum must be known.
 const ACCURACY: f64 = 1e-4;
 /// In each entry of the sum's gradient, the terms must cancel to this share, or as far as the digits
 /// of the violations allow but at least to the next. Any more that is left could lead to a feasible
 /// point far away, as it does along a chain `x[i + 1] >= 2*x[i]`.
-const CANCELLATION: [f64; 2] = [1e-13, 1e-7];
+pub(super) const CANCELLATION: [f64; 2] = [1e-13, 1e-7];
 /// The penalties of kinks within the constraints, which multiply the rounding in that gradient.
 const KINK_STRENGTH: f64 = 10.0;
 /// A row whose share of the sum is below this has only a rounding error for a violation.
@@ -33,6 +35,7 @@ pub(crate) fn crossed_limits(model: &Model<'_, '_>) -> Option<Certificate> {
     let evidence = Evidence::Infeasible {
         conflict: crossing.constraints,
         is_local: false,
+        is_least: true,
     };
     Some(Certificate::new(
         Some(evidence),
@@ -93,67 +96,90 @@ pub(crate) fn infeasibility(model: &mut Model<'_, '_>, iterate: &Iterate) -> Res
         let Estimate {
             error,
             stationarity,
-            multipliers,
+            mut multipliers,
         } = finding.estimate;
         if error > allowance || error.is_nan() || problem.monitor.is_out_of_time() {
             refusal.correction = finding.correction;
             return Ok(refusal);
         }
-        let mut terms = vec![Vec::new(); program.primal.terms.len()];
-        for (position, values) in multipliers.terms.into_iter().enumerate() {
-            let (term, inputs) = (
-                &problem.merit.formulation.terms[position],
-                problem.merit.inputs[position],
-            );
-            let Some(own) = program
-                .primal
-                .terms
-                .iter()
-                .position(|own| own.constraint.is_some() && own.origin == term.origin)
-            else {
-                continue;
-            };
+        for (values, inputs) in multipliers.terms.iter_mut().zip(&problem.merit.inputs) {
             let weights = problem.device.download(inputs.penalty)?;
             let share: f64 = values
                 .iter()
                 .zip(weights)
                 .map(|(y, weight)| y * (y / weight) / sum)
                 .sum();
-            terms[own] = if share > NEGLIGIBLE {
-                values
-            } else {
-                Vec::new()
-            };
+            if share <= NEGLIGIBLE {
+                values.fill(0.0);
+            }
         }
-        terms
-            .iter_mut()
-            .zip(&limits.terms)
-            .for_each(|(values, rows)| values.resize(rows.lower.len(), 0.0));
-        let mut duals = limits.duals(&multipliers.bounds, &terms);
-        let largest = duals
-            .iter()
-            .flatten()
-            .fold(0.0, |largest: f64, dual| largest.max(dual.abs()));
-        duals
-            .iter_mut()
-            .flatten()
-            .for_each(|dual| *dual /= largest.max(f64::MIN_POSITIVE));
-        let conflict = (0..duals.len())
-            .filter(|&k| duals[k].iter().any(|&dual| dual != 0.0))
-            .collect();
-        let evidence = Evidence::Infeasible {
-            conflict,
-            is_local: !problem.is_convex,
+        let assessment = Assessment {
+            stationarity,
+            ..Assessment::unknown(violation)
         };
-        Ok(Certificate::new(
-            Some(evidence),
-            Assessment {
-                stationarity,
-                duals,
-                ..Assessment::unknown(violation)
-            },
+        Ok(verdict(
+            (program, limits),
+            problem,
+            multipliers,
+            assessment,
+            true,
         ))
     })
+}
+
+/// The verdict, with multipliers of [`Form::Feasibility`] as the model's duals.
+pub(super) fn verdict(
+    (program, limits): (&Program, &Limits),
+    problem: &Problem<'_, '_>,
+    multipliers: Multipliers,
+    assessment: Assessment,
+    is_least: bool,
+) -> Certificate {
+    let mut terms: Vec<Vec<f64>> = limits
+        .terms
+        .iter()
+        .map(|rows| vec![0.0; rows.lower.len()])
+        .collect();
+    for (term, values) in problem
+        .merit
+        .formulation
+        .terms
+        .iter()
+        .zip(multipliers.terms)
+    {
+        if let Some(own) = program
+            .primal
+            .terms
+            .iter()
+            .position(|own| own.constraint.is_some() && own.origin == term.origin)
+        {
+            terms[own] = values;
+        }
+    }
+    let mut duals = limits.duals(&multipliers.bounds, &terms);
+    let largest = duals
+        .iter()
+        .flatten()
+        .fold(0.0, |largest: f64, dual| largest.max(dual.abs()));
+    duals
+        .iter_mut()
+        .flatten()
+        .for_each(|dual| *dual /= largest.max(f64::MIN_POSITIVE));
+    let conflict = (0..duals.len())
+        .filter(|&k| duals[k].iter().any(|&dual| dual != 0.0))
+        .collect();
+    let evidence = Evidence::Infeasible {
+        conflict,
+        is_local: !problem.is_convex,
+        is_least,
+    };
+    Certificate::new(
+        Some(evidence),
+        Assessment {
+            duals,
+            ..assessment
+        },
+    )
 }
 
 /// Turns each constraint's multipliers into penalties, so that the merit function is half the

@@ -6,6 +6,7 @@
 
 mod allowance;
 mod asymptote;
+mod contradiction;
 mod feasibility;
 mod first_order;
 mod infeasibility;
@@ -21,6 +22,7 @@ mod unboundedness;
 mod witness;
 
 pub(crate) use asymptote::{REACH, running_size, unattained};
+pub(crate) use contradiction::contradiction;
 pub(crate) use infeasibility::{crossed_limits, infeasibility};
 pub(crate) use optimality::{assess, optimality};
 pub(crate) use unboundedness::unbounded;
@@ -44,6 +46,8 @@ pub(crate) enum Evidence {
         conflict: Vec<usize>,
         /// Whether they may not be convex.
         is_local: bool,
+        /// Whether the point is one of least violation.
+        is_least: bool,
     },
     /// The direction of a ray from the point, as one long vector.
     Unbounded(Vec<f64>),

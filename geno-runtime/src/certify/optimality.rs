@@ -21,6 +21,7 @@ struct Test<'m> {
     limits: &'m Limits,
     is_nonnegative: bool,
     is_quadratic: bool,
+    is_conic: bool,
     can_level_off: bool,
     /// Whether to give a verdict, or only to measure.
     is_thorough: bool,
@@ -43,6 +44,7 @@ fn run(model: &mut Model<'_, '_>, iterate: &Iterate, is_thorough: bool) -> Resul
         limits: model.limits,
         is_nonnegative: model.convexity.is_nonnegative,
         is_quadratic: program.is_quadratic(),
+        is_conic: program.is_conic(),
         can_level_off: program.model.graph.can_level_off(program.primal.objective),
         is_thorough,
     };
@@ -52,8 +54,8 @@ fn run(model: &mut Model<'_, '_>, iterate: &Iterate, is_thorough: bool) -> Resul
 impl Test<'_> {
     fn run(&self, problem: &mut Problem<'_, '_>, iterate: &Iterate) -> Result<Certificate> {
         let tolerance = problem.tolerance;
-        let value = sizes::load(problem, iterate)?;
-        let totals = Totals::of(problem)?;
+        let mut value = sizes::load(problem, iterate)?;
+        let mut totals = Totals::of(problem)?;
         // `value` is NaN if the gradient is not finite. Its size says nothing, as the penalties are tiny.
         let is_finite =
             !value.is_nan() && (totals.objective + totals.violation + totals.gap).is_finite();
@@ -68,7 +70,20 @@ impl Test<'_> {
             ));
         }
         let relative = allowance::relative(&totals, tolerance);
-        let decisive = self.decisive_estimate(problem, &totals, relative)?;
+        let mut decisive = self.decisive_estimate(problem, &totals, relative)?;
+        if decisive.is_none()
+            && self.is_thorough
+            && self.may_be_decisive(problem)
+            && problem.has_kinks()
+        {
+            value = sizes::pin_kinks(problem)?;
+            totals = Totals::of(problem)?;
+            decisive = self.decisive_estimate(problem, &totals, relative)?;
+            if decisive.is_none() {
+                value = sizes::load(problem, iterate)?;
+                totals = Totals::of(problem)?;
+            }
+        }
         let x = problem.merit.x;
         let mut is_feasible = totals.violation == 0.0
             || (decisive.is_some() && Violation::of(problem, x, 0.0)?.is_plainly_within(tolerance));
@@ -152,11 +167,13 @@ impl Test<'_> {
 
     /// Whether the last evaluation is within the bounds, with its `psd` variables definite.
     fn is_in_domain(&self, problem: &mut Problem<'_, '_>) -> Result<bool> {
-        // A log-determinant is concave only among definite matrices.
         let is_indefinite = problem.evaluator.is_indefinite();
-        problem.is_convex &= !is_indefinite;
         Ok(feasibility::is_within_bounds(problem)?
             && !(is_indefinite && problem.indefinite_variable(self.model)?.is_some()))
+    }
+
+    fn may_be_decisive(&self, problem: &Problem<'_, '_>) -> bool {
+        problem.is_convex && !self.can_level_off
     }
 
     /// The strictest form of the bound, which takes a fraction of the work and memory: no floors, no
@@ -168,7 +185,7 @@ impl Test<'_> {
         allowance: f64,
     ) -> Result<Option<Estimate>> {
         let (x, tolerance) = (problem.merit.x, problem.tolerance);
-        if !problem.is_convex || self.can_level_off || totals.gap > allowance {
+        if !self.may_be_decisive(problem) || totals.gap > allowance || totals.gap.is_nan() {
             return Ok(None);
         }
         let region = Region::new(
@@ -178,7 +195,14 @@ impl Test<'_> {
             allowance / tolerance,
         )?;
         let bound = region.bound(problem, 0.0.into())?;
-        if totals.gap + DECISIVE * bound.fall > allowance || bound.fall.is_nan() {
+        // Where bounds cut the widths off, the fall grows by less than they do. Beside an
+        // entropy, that would pass variables that are far from accurate.
+        let holds = |fall: f64| totals.gap + fall <= allowance;
+        if !(holds(DECISIVE * bound.fall)
+            || (self.is_conic
+                && holds(bound.fall)
+                && holds(region.stretched(DECISIVE).bound(problem, 0.0.into())?.fall)))
+        {
             return Ok(None);
         }
         let multipliers = Multipliers::of(problem, self.bound_threshold())?;

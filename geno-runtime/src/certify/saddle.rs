@@ -115,13 +115,22 @@ fn probe(problem: &mut Problem<'_, '_>, direction: View, bar: f64) -> Result<boo
             }
         })
     };
+    // Beyond a rise, a lower merit may only show that the penalties are weak far from the point.
+    let has_constraints = problem
+        .merit
+        .formulation
+        .terms
+        .iter()
+        .any(|term| term.constraint.is_some());
     let found = problem.explore(|problem| {
         for side in [1.0, -1.0] {
             // The longest length at which the merit is level, and the first at which it is higher.
             let (mut near, mut far) = (0.0, None);
             for length in LENGTHS.map(|length| side * length) {
                 match value_at(problem, length)? {
-                    value if value < bar => return Ok(Some(())),
+                    value if value < bar && (far.is_none() || !has_constraints) => {
+                        return Ok(Some(()));
+                    }
                     value if value <= level && far.is_none() => near = length,
                     _ => far = far.or(Some(length)),
                 }

@@ -10,6 +10,10 @@ pub(super) const FLOOR: f64 = 1e-2;
 /// An entry with no terms in the gradient gets this share of the others' slope.
 const LEAST_SLOPE: f64 = 1e-3;
 
+/// The strength of a pinned kink's penalty. Its value then errs by this share, and by the rounding
+/// error over this share.
+const PINNED: f64 = 1e-8;
+
 /// The model's own values at an evaluation.
 #[derive(Clone, Copy)]
 pub(super) struct Totals {
@@ -44,7 +48,7 @@ impl Totals {
 /// which is NaN if the gradient is not finite.
 pub(super) fn load(problem: &mut Problem<'_, '_>, iterate: &Iterate) -> Result<f64> {
     problem.set_multipliers(&iterate.multipliers);
-    problem.evaluator.forget();
+    problem.evaluator.forget(problem.is_convex);
     problem
         .device
         .put(Source::Matrices(&iterate.x), problem.merit.x);
@@ -61,6 +65,24 @@ pub(super) fn evaluate(problem: &mut Problem<'_, '_>) -> Result<f64> {
         value = problem.evaluate()?;
         problem.compute(Quantity::Terms)?;
     }
+    Ok(value)
+}
+
+/// Evaluates again so that each kink's multipliers stay exactly as they were given. Those of an
+/// interior point lie just inside their set, and any penalty would push them to its edge.
+pub(super) fn pin_kinks(problem: &mut Problem<'_, '_>) -> Result<f64> {
+    problem.set_kink_penalties(PINNED, problem.merit.x, 1.0)?;
+    let terms = problem.merit.values.iter().zip(&problem.merit.inputs);
+    for (values, inputs) in terms.filter(|(values, _)| values.constraint.is_none()) {
+        let operands = operands![inputs.multiplier, inputs.penalty, values.argument];
+        problem
+            .device
+            .map(operands, [inputs.multiplier], |k, [y, penalty, z]| {
+                k.store(y - penalty * z)
+            });
+    }
+    let value = problem.evaluate()?;
+    problem.compute(Quantity::Terms)?;
     Ok(value)
 }
 

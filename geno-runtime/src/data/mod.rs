@@ -3,6 +3,7 @@
 mod argument;
 mod array;
 mod check;
+mod groups;
 #[cfg(feature = "nalgebra")]
 mod nalgebra;
 #[cfg(feature = "ndarray")]
@@ -18,6 +19,7 @@ use geno_kernels::host::Matrix;
 pub use argument::{MatrixArg, Value, VectorArg};
 pub use array::Array;
 pub(crate) use check::{check_parameter, check_point, check_symmetry};
+pub(crate) use groups::split_groups;
 #[cfg(feature = "nalgebra")]
 pub use nalgebra::ToNalgebra;
 #[cfg(feature = "ndarray")]
@@ -78,8 +80,8 @@ impl Data<'_> {
         }
     }
 
-    /// The signs of the entries, where they are cheap to find.
-    pub fn traits(&self) -> Traits {
+    /// The signs of the entries. Those of a matrix take a pass over it, which is made only on request.
+    pub fn traits(&self, reads_matrices: bool) -> Traits {
         match self {
             Self::Column(entries) => {
                 let widen =
@@ -87,7 +89,11 @@ impl Data<'_> {
                 let (least, most) = entries.iter().fold((0.0, 0.0), widen);
                 Traits::between(least, most)
             }
-            Self::Matrix { .. } => Traits::between(f64::NEG_INFINITY, f64::INFINITY),
+            Self::Matrix { matrix, .. } => {
+                let is_nonnegative =
+                    reads_matrices && check::matrix_entries(matrix).all(|entry| entry.2 >= 0.0);
+                Traits::between(if is_nonnegative { 0.0 } else { -1.0 }, 1.0)
+            }
         }
     }
 }

@@ -141,7 +141,7 @@ impl Evaluator {
 
     /// Recomputes what depends on the parameters that have new values in their old memory.
     pub fn refresh(&mut self, device: &mut Device<'_>, changed: &[usize]) -> Result<()> {
-        self.forget();
+        self.forget(false);
         self.factorizations
             .iter_mut()
             .for_each(Factorization::invalidate);

@@ -1,9 +1,11 @@
-//! Determinants and solves. They run on the host, and share one factorization per matrix.
+//! Determinants, solves and spectral functions. They run on the host, and share one factorization per matrix.
 
 use faer::{MatMut, MatRef};
+use geno_ir::{Set, Spectral};
 use geno_kernels::View;
-use geno_kernels::host::{Cholesky, Lu};
+use geno_kernels::host::{Cholesky, Decomposition, Lu};
 
+use super::spectral;
 use crate::device::Device;
 use crate::error::Result;
 
@@ -20,13 +22,18 @@ pub(super) enum Goal {
     Solve { right: View, transposed: bool },
     Det,
     LogDet,
+    Spectral(Spectral, Set),
+    ProjectionSlope { set: Set, direction: View },
 }
 
 impl Task {
     pub fn inputs(&self) -> impl Iterator<Item = View> {
         let right = match self.goal {
-            Goal::Solve { right, .. } => Some(right),
-            Goal::Det | Goal::LogDet => None,
+            Goal::Solve { right, .. }
+            | Goal::ProjectionSlope {
+                direction: right, ..
+            } => Some(right),
+            Goal::Det | Goal::LogDet | Goal::Spectral(..) => None,
         };
         right.into_iter().chain([self.matrix])
     }
@@ -40,18 +47,20 @@ enum Factors {
     General,
 }
 
-/// The factors of one square matrix.
+/// The factors of one matrix.
 #[derive(Default)]
 pub(super) struct Factorization {
     /// Whether the matrix depends on parameters alone.
     pub is_constant: bool,
     factors: Factors,
-    /// Whether it has been symmetric and positive definite in this solve.
-    was_definite: bool,
+    /// Whether its log-determinant is a barrier: in a convex model, and once it has been definite.
+    is_barrier: bool,
     /// Whether it is symmetric now, but not positive definite.
     pub is_indefinite: bool,
     cholesky: Cholesky,
     lu: Lu,
+    /// By singular values, and by eigenvalues.
+    decompositions: [Option<Decomposition>; 2],
     entries: Vec<f64>,
 }
 
@@ -65,16 +74,18 @@ impl Factorization {
 
     /// Notes that the matrix may have changed.
     pub fn invalidate(&mut self) {
-        self.factors = Factors::Stale;
+        (self.factors, self.decompositions) = Default::default();
     }
 
     /// Forgets where earlier points lay.
-    pub fn forget(&mut self) {
-        (self.was_definite, self.is_indefinite) = (false, false);
+    pub fn forget(&mut self, is_convex: bool) {
+        (self.is_barrier, self.is_indefinite) = (is_convex && !self.is_constant, false);
     }
 
     pub fn run(&mut self, device: &mut Device<'_>, task: &Task) -> Result<()> {
-        if self.factors == Factors::Stale {
+        if let Goal::Spectral(_, set) | Goal::ProjectionSlope { set, .. } = task.goal {
+            return self.run_spectral(device, task, set);
+        } else if self.factors == Factors::Stale {
             self.factor(device, task.matrix)?;
         }
         let is_definite = self.factors == Factors::Definite;
@@ -101,10 +112,37 @@ impl Factorization {
             Goal::Det => sign * size.exp(),
             // With two negative eigenvalues the determinant is positive again, but a step to
             // there has jumped over the barrier that a log-determinant is meant to be.
-            _ if self.is_indefinite && self.was_definite => f64::NAN,
+            _ if self.is_indefinite && self.is_barrier => f64::NAN,
             _ => sign.ln() + size,
         };
         device.backend.write(task.out, &[value]);
+        Ok(())
+    }
+
+    fn run_spectral(&mut self, device: &mut Device<'_>, task: &Task, set: Set) -> Result<()> {
+        let slot = &mut self.decompositions[usize::from(set.is_symmetric())];
+        let decomposition = match slot.take() {
+            Some(decomposition) => decomposition,
+            None if set.is_symmetric() => {
+                Decomposition::symmetric(device.fetch(task.matrix)?.as_ref())
+            }
+            None => Decomposition::singular(device.fetch(task.matrix)?.as_ref()),
+        };
+        let (decomposition, threads) = (slot.insert(decomposition), device.threads);
+        let result = match task.goal {
+            Goal::Spectral(goal, _) => spectral::evaluate(goal, set, decomposition, threads),
+            Goal::ProjectionSlope { direction, .. } => spectral::slope(
+                set,
+                decomposition,
+                device.fetch(direction)?.as_ref(),
+                threads,
+            ),
+            _ => unreachable!("the goal is spectral"),
+        };
+        self.entries.clear();
+        self.entries
+            .extend((0..result.ncols()).flat_map(|j| result.col_as_slice(j)));
+        device.backend.write(task.out, &self.entries);
         Ok(())
     }
 
@@ -124,7 +162,7 @@ impl Factorization {
         let is_symmetric = asymmetry <= 1e-6;
         let is_definite = is_symmetric && self.cholesky.factor(matrix, device.threads);
         self.is_indefinite = is_symmetric && !is_definite;
-        self.was_definite |= is_definite;
+        self.is_barrier |= is_definite;
         if is_definite && asymmetry <= 1e-14 {
             self.factors = Factors::Definite;
         } else {

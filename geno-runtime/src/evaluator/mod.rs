@@ -11,6 +11,7 @@ mod fault;
 mod fuse;
 mod planner;
 mod schedule;
+mod spectral;
 mod step;
 
 use std::sync::Arc;
@@ -352,10 +353,11 @@ impl Evaluator {
             .any(|factors| !factors.is_constant && factors.is_indefinite)
     }
 
-    /// Makes the next evaluation independent of all earlier ones.
-    pub fn forget(&mut self) {
+    /// Makes the next evaluation independent of all earlier ones. A log-determinant is concave only
+    /// among definite matrices, so in a convex model those are its domain.
+    pub fn forget(&mut self, is_convex: bool) {
         self.factorizations
             .iter_mut()
-            .for_each(Factorization::forget);
+            .for_each(|factors| factors.forget(is_convex));
     }
 }

@@ -225,6 +225,13 @@ impl<'p, 'd> Planner<'p, 'd> {
             }
             Op::Det(matrix) => self.factor(id, matrix, Goal::Det)?,
             Op::LogDet(matrix) => self.factor(id, matrix, Goal::LogDet)?,
+            Op::Spectral(goal, set, matrix) => {
+                self.factor(id, matrix, Goal::Spectral(goal, set))?
+            }
+            Op::ProjectionSlope(set, matrix, direction) => {
+                let direction = self.packed(direction)?;
+                self.factor(id, matrix, Goal::ProjectionSlope { set, direction })?;
+            }
             // Numbers and sparse parameters get memory only when a view of them is asked for.
             _ => {}
         }
@@ -296,15 +303,22 @@ impl<'p, 'd> Planner<'p, 'd> {
             slots,
             ..
         } = &mut *self.evaluator;
+        let is_first_use =
+            self.plan.steps.iter().all(
+                |step| !matches!(step, Step::Factor(slot, _) if slots.get(&node) == Some(slot)),
+            );
         let slot = *slots.entry(node).or_insert_with(|| {
             factorizations.push(Factorization::new(is_constant));
             factorizations.len() - 1
         });
         let (matrix, out) = (self.packed(node)?, self.place(id)?);
-        let factoring = if is_constant {
-            0.0
-        } else {
-            cost::cholesky(matrix.rows())
+        let factoring = match goal {
+            _ if is_constant => 0.0,
+            Goal::Spectral(_, set) if is_first_use => {
+                cost::decomposition(matrix.rows(), matrix.cols(), set.is_symmetric())
+            }
+            Goal::Spectral(..) => 0.0,
+            _ => cost::cholesky(matrix.rows()),
         };
         let cost = factoring + cost::product(matrix.len() as f64, out.cols());
         self.push(Step::Factor(slot, Task { matrix, goal, out }), cost);

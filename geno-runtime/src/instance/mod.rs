@@ -11,7 +11,7 @@ use std::sync::OnceLock;
 use geno_ir::{Program, Shape};
 use geno_kernels::Cpu;
 
-use crate::data::{Data, Usage, check_parameter, check_point, check_symmetry};
+use crate::data::{Data, Usage, check_parameter, check_point, check_symmetry, split_groups};
 use crate::error::Result;
 use crate::evaluator::Dims;
 use crate::session::Session;
@@ -58,6 +58,9 @@ struct Given {
 /// Nothing in it may have a destructor that knows of `'a`: callers pass data that is declared
 /// after the solver.
 pub struct Instance<'a> {
+    /// The model as written, and the program that suits the data. Its hidden parameters follow the
+    /// caller's in `data`.
+    written: &'static Program,
     program: &'static Program,
     usage: &'static [Usage],
     ranks: Ranks,
@@ -93,15 +96,18 @@ impl<'a> Instance<'a> {
         let data = declared
             .zip(parameters)
             .map(|((declaration, &usage), value)| check_parameter(declaration, usage, value));
+        let mut data = ranks.agree(data.collect())?;
+        let (written, program) = (program, specialize(program, &ranks, &mut data));
         let mut instance = Self {
+            written,
             program,
             usage,
-            data: ranks.agree(data.collect())?,
             ranks,
             starts: vec![None; program.model.variables.len()],
             warm: Default::default(),
             dims: Dims::default(),
-            cpu: Session::new(Cpu::new(), usage.len())?,
+            cpu: Session::new(Cpu::new(), data.len())?,
+            data,
             #[cfg(feature = "cuda")]
             cuda: None,
         };
@@ -126,9 +132,17 @@ impl<'a> Instance<'a> {
             .ranks
             .agree(check_parameter(declaration, self.usage[parameter], value))?;
         self.check_alike([(parameter, &data)])?;
+        if self
+            .written
+            .grouped
+            .as_ref()
+            .is_some_and(|grouped| grouped.weights.iter().any(|matrix| matrix.0 == parameter))
+        {
+            return self.regroup(parameter, data);
+        }
         let mut measures = self.measures();
         measures[parameter] = data.measure();
-        let dims = self.resolve(measures, &self.starts)?;
+        let dims = self.resolve(self.program, measures, &self.starts)?;
         self.resize(dims);
         self.data[parameter] = data;
         self.cpu.invalidate(parameter);
@@ -136,6 +150,23 @@ impl<'a> Instance<'a> {
         self.cuda
             .iter_mut()
             .for_each(|cuda| cuda.1.invalidate(parameter));
+        Ok(())
+    }
+
+    /// Replaces the weights of groups, and with them the hidden parameters and perhaps the program.
+    fn regroup(&mut self, parameter: usize, weights: Data<'a>) -> Result<()> {
+        let mut data = self.data[..self.usage.len()].to_vec();
+        data[parameter] = weights;
+        let program = specialize(self.written, &self.ranks, &mut data);
+        self.dims = self.resolve(
+            program,
+            data.iter().map(Data::measure).collect(),
+            &self.starts,
+        )?;
+        self.cpu = Session::new(Cpu::new(), data.len())?;
+        #[cfg(feature = "cuda")]
+        self.cuda.take();
+        (self.program, self.data, self.warm) = (program, data, Default::default());
         Ok(())
     }
 
@@ -184,7 +215,7 @@ impl<'a> Instance<'a> {
         });
         self.ranks.agree(checked)?;
         self.check_starts_alike(&starts)?;
-        let dims = self.resolve(self.measures(), &starts)?;
+        let dims = self.resolve(self.program, self.measures(), &starts)?;
         self.resize(dims);
         self.starts = starts;
         Ok(())
@@ -200,9 +231,25 @@ impl<'a> Instance<'a> {
     }
 }
 
+/// The program that suits the data, to which this adds that program's hidden parameters.
+fn specialize(
+    written: &'static Program,
+    ranks: &Ranks,
+    data: &mut Vec<Data<'_>>,
+) -> &'static Program {
+    let grouped = written.grouped.as_deref().filter(|_| !ranks.are_several());
+    match grouped.and_then(|grouped| Some((grouped, split_groups(grouped, data)?))) {
+        Some((grouped, hidden)) => {
+            data.extend(hidden);
+            &grouped.program
+        }
+        None => written,
+    }
+}
+
 impl fmt::Debug for Instance<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (model, dims) = (&self.program.model, &self.dims.local);
+        let (model, dims) = (&self.written.model, &self.dims.local);
         let sizes = model
             .parameters
             .iter()

@@ -21,9 +21,18 @@ pub(super) fn report(model: &Model, ending: &Ending<'_>, monitor: &Monitor<'_>) 
     let way = if model.maximize { "rises" } else { "falls" };
     let (status, verdict) = match ending.evidence {
         Some(Evidence::Optimal) => (Status::Optimal, format!("optimal: {state}")),
-        Some(Evidence::Infeasible { conflict, is_local }) => (
+        Some(Evidence::Infeasible {
+            conflict,
+            is_local,
+            is_least,
+        }) => (
             Status::Infeasible,
-            infeasible(model, conflict, ending.assessment.violation, *is_local),
+            infeasible(
+                model,
+                conflict,
+                is_least.then_some(ending.assessment.violation),
+                *is_local,
+            ),
         ),
         Some(Evidence::Unbounded(_)) => (
             Status::Unbounded,
@@ -97,7 +106,7 @@ fn state(model: &Model, assessment: &Assessment, monitor: &Monitor<'_>) -> Strin
     state + &format!(", tolerance {:e}", monitor.options.tolerance)
 }
 
-fn infeasible(model: &Model, conflict: &[usize], violation: f64, is_local: bool) -> String {
+fn infeasible(model: &Model, conflict: &[usize], least: Option<f64>, is_local: bool) -> String {
     let names: Vec<String> = conflict
         .iter()
         .map(|&k| format!("`{}`", model.constraints[k].name()))
@@ -108,10 +117,13 @@ fn infeasible(model: &Model, conflict: &[usize], violation: f64, is_local: bool)
         [first, second] => format!("{first} and {second} cannot both hold"),
         [most @ .., last] => format!("{} and {last} cannot all hold", most.join(", ")),
     };
-    let least = format!("{violation:.2e}").parse().unwrap_or(violation);
+    let rounded = |violation: f64| format!("{violation:.2e}").parse().unwrap_or(violation);
+    let least = least.map_or(String::new(), |least| {
+        format!(" (least violation {})", rounded(least))
+    });
     let local = " near this point; they may not be convex, so the verdict is local and another start may succeed";
     format!(
-        "infeasible: {conflict} (least violation {least}){}",
+        "infeasible: {conflict}{least}{}",
         if is_local { local } else { "" }
     )
 }

@@ -1,7 +1,7 @@
 //! A solve's answer in the caller's types.
 
 use faer::{Mat, MatRef};
-use geno_ir::{Constraint, Kind, Model, Shape};
+use geno_ir::{Constraint, Definiteness, Kind, Model, Shape};
 use geno_kernels::host;
 
 use super::reporting::{self, Ending};
@@ -9,7 +9,7 @@ use crate::certify::{Evidence, Verdict};
 use crate::device::Source;
 use crate::error::{Error, Result};
 use crate::evaluator::{Evaluator, Plan};
-use crate::model::{self, Iterate, symmetrize};
+use crate::model::{self, Iterate};
 use crate::solve::Answer;
 use crate::{Array, Outcome, Status};
 
@@ -36,7 +36,13 @@ pub(super) fn present(
     for unknowns in ray.iter_mut().chain([&mut x]) {
         to_variables(model, unknowns, bound.device.threads);
     }
-    let objective = written_objective(bound, plan, &x, assessment.objective)?;
+    let has_moved = project_on_cones(model, &mut x, bound.device.threads);
+    let minimised = if has_moved {
+        f64::NAN
+    } else {
+        assessment.objective
+    };
+    let objective = written_objective(bound, plan, &x, minimised)?;
     let ending = Ending {
         evidence: evidence.as_ref(),
         assessment: &assessment,
@@ -96,13 +102,30 @@ fn labelled_duals(model: &Model, evaluator: &Evaluator, duals: &[Vec<f64>]) -> V
 fn to_variables(model: &Model, unknowns: &mut [Mat<f64>], threads: usize) {
     for (variable, matrix) in unknowns.iter_mut().enumerate() {
         if model.is_factored(variable) {
-            let root = std::mem::replace(matrix, Mat::zeros(matrix.nrows(), matrix.nrows()));
-            host::multiply(matrix.as_mut(), root.as_ref(), root.transpose(), threads);
+            *matrix = host::product(matrix.as_ref(), matrix.transpose(), threads);
         }
         if model.variables[variable].symmetric {
-            symmetrize(matrix.as_mut());
+            host::symmetrize(matrix.as_mut());
         }
     }
+}
+
+/// Takes the negative eigenvalues that the tolerance allows out of each `psd` variable, and says
+/// whether there were any.
+fn project_on_cones(model: &Model, variables: &mut [Mat<f64>], threads: usize) -> bool {
+    let mut has_moved = false;
+    for (variable, matrix) in variables.iter_mut().enumerate() {
+        if model.definiteness(variable) == Some(Definiteness::Cone)
+            && matrix.is_all_finite()
+            && !host::Cholesky::default().factor(matrix.as_ref(), threads)
+        {
+            let root = host::psd_root(matrix.as_ref());
+            *matrix = host::product(root.as_ref(), root.transpose(), threads);
+            host::symmetrize(matrix.as_mut());
+            has_moved = true;
+        }
+    }
+    has_moved
 }
 
 /// The objective as written. `minimised` is what the certifier has measured, or NaN.

@@ -1,6 +1,6 @@
 //! Checks that the parameters and the starts fit together, on one rank and among all.
 
-use geno_ir::{Kind, Measure, Shape};
+use geno_ir::{Kind, Measure, Program, Shape};
 use geno_kernels::host;
 
 use super::{Given, Instance};
@@ -18,10 +18,11 @@ impl<'a> Instance<'a> {
     /// The sizes for these parameters and starts, if they all fit together.
     pub(super) fn resolve(
         &self,
+        program: &Program,
         mut parameters: Vec<Measure>,
         starts: &[Option<Given>],
     ) -> Result<Dims> {
-        let model = &self.program.model;
+        let model = &program.model;
         let free = model
             .sizes
             .free_variables()

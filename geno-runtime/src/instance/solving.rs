@@ -1,7 +1,7 @@
 //! Solves and evaluations, from the caller's options to the caller's types.
 
 use faer::MatRef;
-use geno_ir::{Convexity, Shape};
+use geno_ir::{Convexity, Shape, Traits};
 use geno_kernels::host;
 
 use super::results::{self, arrays};
@@ -118,9 +118,21 @@ impl Instance<'_> {
 
     /// What the signs of the data prove on every rank.
     fn convexity(&self) -> Convexity {
-        let own = self
-            .program
-            .convexity(|parameter| self.data[parameter].traits());
+        let with = |reads_matrices| {
+            self.program
+                .convexity(|parameter| self.data[parameter].traits(reads_matrices))
+        };
+        let mut own = with(false);
+        let at_best = || self.program.convexity(|_| Traits::between(0.0, 1.0));
+        if !own.problem
+            && (
+                at_best().but_for_quadratics,
+                at_best().problem,
+                at_best().feasible_set,
+            ) != (own.but_for_quadratics, own.problem, own.feasible_set)
+        {
+            own = with(true);
+        }
         let [problem, feasible_set, but_for_quadratics, is_nonnegative] = self
             .ranks
             .any([
@@ -197,7 +209,7 @@ impl Instance<'_> {
             .map_or_else(|| evaluator.plan_exactly(&mut device, &roots), Ok)?;
         let plan = gradient.insert(plan);
         device.backend.write(forms.primal.merit.x, &x);
-        evaluator.forget();
+        evaluator.forget(false);
         evaluator.run(&mut device, plan)?;
         let results = plan.results.iter().map(|&view| device.fetch(view));
         let mut results: Vec<_> = results.collect::<Result<_>>()?;

@@ -1,125 +1,105 @@
-//! Sparse symmetric systems `[P + diag(shift), B'; B, -diag(regularization)]`.
+//! Sparse symmetric systems `[P, B'; B, -D]`.
 //!
-//! Eliminating the second block gives `P + diag(shift) + B' diag(1 / regularization) B`, which would be
-//! denser and worse conditioned than the system is.
+//! Eliminating the second block gives `P + B' inv(D) B`, which would be denser and worse conditioned
+//! than the system is.
 
-use geno_kernels::host::{Csr, SparseLdlt};
+use geno_kernels::host::{self, Csr, SparseLdlt};
 
-use crate::cost;
 use crate::error::Result;
 
 /// Factors with more entries than this are not formed.
 const LARGEST: usize = 100_000_000;
+const MOST_REFINEMENTS: usize = 8;
 
 pub(crate) struct Kkt {
-    /// The lower triangle; the diagonal entry is the last of each row.
-    lower: Csr,
-    /// What was last factored.
-    matrix: Csr,
+    /// The lower triangle, whose values are what is factored. The diagonal entry is the last of each row.
+    pub matrix: Csr,
     factors: SparseLdlt,
+    scratch: [Vec<f64>; 3],
 }
 
 impl Kkt {
-    /// Analyses the pattern, unless its factors would be too large. `top` is `P`, with its whole
-    /// diagonal stored, and `rows` is `B`.
-    pub fn new(top: &Csr, rows: &Csr) -> Result<Option<Self>> {
-        let lower = Self::assemble(top, rows);
-        let factors = SparseLdlt::analyze(&lower)?;
+    /// None if the factors would be too large. It keeps the analysis of an `earlier` system of the same
+    /// pattern.
+    pub fn new(matrix: Csr, earlier: Option<Self>) -> Result<Option<Self>> {
+        let fits = |earlier: &Self| {
+            earlier.matrix.starts() == matrix.starts()
+                && earlier.matrix.indices() == matrix.indices()
+        };
+        if let Some(earlier) = earlier.filter(fits) {
+            return Ok(Some(Self { matrix, ..earlier }));
+        }
+        let factors = SparseLdlt::analyze(&matrix)?;
         Ok((factors.entries() <= LARGEST).then_some(Self {
-            matrix: lower.clone(),
-            lower,
+            matrix,
             factors,
+            scratch: Default::default(),
         }))
     }
 
-    fn assemble(top: &Csr, rows: &Csr) -> Csr {
-        let mut lower = Csr::with_cols(top.rows() + rows.rows());
-        (0..top.rows()).for_each(|i| lower.push_row(top.row(i).filter(|entry| entry.0 <= i)));
-        (0..rows.rows()).for_each(|i| lower.push_row(rows.row(i).chain([(top.rows() + i, 0.0)])));
-        lower
+    /// The operations of a factorization.
+    pub fn flops(&self) -> f64 {
+        self.factors.flops()
     }
 
-    /// Takes new matrices. Returns false if their pattern is not the one that was analysed.
-    pub fn update(&mut self, top: &Csr, rows: &Csr) -> bool {
-        let lower = Self::assemble(top, rows);
-        let fits = lower.starts() == self.lower.starts() && lower.indices() == self.lower.indices();
-        if fits {
-            self.lower = lower;
-        }
-        fits
+    /// The numbers in the factors.
+    pub fn entries(&self) -> usize {
+        self.factors.entries()
     }
 
-    /// The cost of a factorization with a few solves.
-    pub fn cost(&self) -> f64 {
-        cost::sparse_factorization(self.factors.flops(), self.factors.entries())
-            + cost::sparse_assembly(self.lower.values().len())
-    }
-
-    /// Factors the matrix with each row and column `k` multiplied by `scales[k]`, and then
-    /// `diagonal` added. Returns the number of negative pivots, or none on a breakdown.
-    pub fn factor(
-        &mut self,
-        scales: &[f64],
-        diagonal: &[f64],
-        signs: Option<&[i8]>,
-        threads: usize,
-    ) -> Result<Option<usize>> {
-        self.matrix.clone_from(&self.lower);
-        let (starts, indices, values) = (
-            self.lower.starts(),
-            self.lower.indices(),
-            self.matrix.values_mut(),
-        );
-        for (i, row) in starts.windows(2).enumerate() {
-            (row[0]..row[1]).for_each(|k| values[k] *= scales[i] * scales[indices[k] as usize]);
-            values[row[1] - 1] += diagonal[i];
-        }
+    /// Returns the number of negative pivots, or none on a breakdown. With `signs`, a pivot of the
+    /// other sign is replaced.
+    pub fn factor(&mut self, signs: Option<&[i8]>, threads: usize) -> Result<Option<usize>> {
         Ok(self.factors.factor(&self.matrix, signs, threads)?)
     }
 
-    /// Solves in place. Without pivoting the factors are inexact, so on request the solution is
-    /// refined for as long as that helps.
-    pub fn solve(&mut self, vector: &mut [f64], refines: bool) {
-        if !refines {
-            return self.factors.solve(vector);
+    /// Solves in place. Without pivoting the factors are inexact, so the solution is refined to this
+    /// relative residual, for as long as that helps. Returns the residual that is left, or 0 if any will do.
+    pub fn solve(&mut self, vector: &mut [f64], accuracy: f64) -> f64 {
+        if accuracy == f64::INFINITY {
+            self.factors.solve(vector);
+            return 0.0;
         }
-        let right = vector.to_vec();
-        let size = |entries: &[f64]| {
-            entries
-                .iter()
-                .map(|entry| entry * entry)
-                .sum::<f64>()
-                .sqrt()
-        };
+        let [right, residual, refined] = &mut self.scratch;
+        vector.clone_into(right);
         self.factors.solve(vector);
-        let mut residual = self.residual(&right, vector);
-        for _ in 0..8 {
-            let before = size(&residual);
-            if before <= 1e-13 * size(&right) {
+        let (mut least, size) = (
+            subtract_product(&self.matrix, right, vector, residual),
+            host::dot(right, right).sqrt().max(f64::MIN_POSITIVE),
+        );
+        for _ in 0..MOST_REFINEMENTS {
+            let before = least;
+            if before <= accuracy * size {
                 break;
             }
-            self.factors.solve(&mut residual);
-            let refined: Vec<f64> = vector.iter().zip(&residual).map(|(a, b)| a + b).collect();
-            residual = self.residual(&right, &refined);
-            if size(&residual) < before {
-                vector.copy_from_slice(&refined);
+            self.factors.solve(residual);
+            refined.clear();
+            refined.extend(vector.iter().zip(&*residual).map(|(a, b)| a + b));
+            let after = subtract_product(&self.matrix, right, refined, residual);
+            if after < before {
+                vector.copy_from_slice(refined);
+                least = after;
             }
-            if size(&residual) >= 0.5 * before || size(&residual).is_nan() {
+            if after >= 0.5 * before || after.is_nan() {
                 break;
             }
         }
+        least / size
     }
+}
 
-    fn residual(&self, right: &[f64], solution: &[f64]) -> Vec<f64> {
-        let mut residual = right.to_vec();
-        for i in 0..self.matrix.rows() {
-            for (j, value) in self.matrix.row(i) {
-                residual[i] -= value * solution[j];
-                if j != i {
-                    residual[j] -= value * solution[i];
-                }
-            }
+/// Finds `right - matrix * x` from the lower triangle, and returns its norm.
+fn subtract_product(lower: &Csr, right: &[f64], x: &[f64], out: &mut Vec<f64>) -> f64 {
+    right.clone_into(out);
+    let (indices, values) = (lower.indices(), lower.values());
+    for (i, ends) in lower.starts().windows(2).enumerate() {
+        let (own, last) = (x[i], ends[1] - 1);
+        let mut sum = values[last] * own;
+        for (&j, value) in indices[ends[0]..last].iter().zip(&values[ends[0]..last]) {
+            sum += value * x[j as usize];
+            out[j as usize] -= value * own;
         }
-        residual
+        out[i] -= sum;
     }
+    host::dot(out, out).sqrt()
 }

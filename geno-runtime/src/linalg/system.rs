@@ -13,6 +13,8 @@ use crate::model::hessian::DenseCost;
 
 /// The most unknowns of a dense system, which then takes half a gigabyte twice.
 const LARGEST_DENSE: usize = 8000;
+/// About the share of rows that change their piece in a step, as in quantile regressions.
+const CHANGED_ROWS: f64 = 0.15;
 
 /// How hard to try.
 #[derive(Clone, Copy)]
@@ -151,7 +153,7 @@ impl System {
         if survey.sparse.is_some_and(|least| least < limit) {
             survey.sparse = problem.hessian()?.map(|hessian| hessian.fill_cost());
             if survey.sparse.take_if(|least| *least < limit).is_some() {
-                self.sparse = SparseSystem::new(problem)?;
+                self.sparse = SparseSystem::new(problem, None)?;
             }
         }
         self.survey = Some(survey);
@@ -199,13 +201,23 @@ impl System {
                 };
                 let takes_all = self.reuse.lasts() && self.survey.is_some_and(is_hardly_dearer);
                 let size = self.dense.prepare(problem, candidates, takes_all)?;
+                // Of a function made of pieces, only the rows that have changed their piece are read.
+                let share = if problem.merit.formulation.is_piecewise {
+                    CHANGED_ROWS
+                } else {
+                    1.0
+                };
+                problem.monitor.work += self
+                    .survey
+                    .and_then(|survey| survey.dense)
+                    .map_or(0.0, |cost| share * cost.of(size));
                 return Ok(worthwhile_solves(cost + problem.iteration_cost(), size));
             }
-            (Kind::Sparse, Some(sparse)) => {
-                if sparse.prepare(problem)? {
+            (Kind::Sparse, sparse) => {
+                *sparse = SparseSystem::new(problem, sparse.take())?;
+                if sparse.is_some() {
                     return Ok(10);
                 }
-                self.sparse = None;
             }
             _ => {}
         }
@@ -261,6 +273,10 @@ impl System {
                 .map(drop);
         }
         let (face, threads) = (problem.device.download(face)?, problem.device.threads);
+        problem.monitor.work += match self.kind {
+            Kind::Sparse => self.spent,
+            _ => cost::cholesky(face.iter().sum::<f64>() as usize),
+        };
         while !match &mut self.sparse {
             Some(sparse) if self.kind == Kind::Sparse => sparse.factor(&face, *damping, threads)?,
             _ => self.dense.factor(&face, *damping, threads),

@@ -64,7 +64,7 @@ impl FeasibilitySearch {
                     multipliers: Vec::new(),
                     ..problem.iterate()?
                 })));
-            } else if matches!(end, End::Diverged | End::Stopped) {
+            } else if matches!(end, End::Diverged | End::Stopped | End::Due) {
                 break;
             }
             let is_open = |&term: &usize| residuals.by_term[term] > self.accuracy;

@@ -1,9 +1,7 @@
 //! The optimization methods. Each runs until it has something to report, and gives no verdict.
 
 mod admm;
-mod barrier;
 mod convergence;
-mod crossover;
 mod dual;
 mod feasibility;
 mod guess;
@@ -15,13 +13,11 @@ mod scaling;
 mod snapshot;
 mod start;
 
-pub(crate) use admm::Admm;
-pub(crate) use barrier::Barrier;
+pub(crate) use admm::{Admm, Splitting};
 pub(crate) use dual::Dual;
 pub(crate) use feasibility::FeasibilitySearch;
-pub(crate) use interior::{Interior, InteriorProgram};
+pub(crate) use interior::Interior;
 pub(crate) use lagrangian::Lagrangian;
-pub(crate) use lifted::Lifted;
 pub(crate) use minimize::{Choice, Event, Policy, Subproblem};
 pub(crate) use start::Start;
 
@@ -49,6 +45,10 @@ pub(crate) enum Stop {
     Approximate(Iterate),
     /// The violation does not fall, however large the penalties are.
     Violated(Iterate),
+    /// The multipliers have grown to what may be the proof that no point is feasible.
+    Contradicted(Iterate),
+    /// The work has reached the monitor's next review, and left this relative error.
+    Paused(f64),
     /// The iterates have run off, from `origin` to `far`.
     Diverged {
         origin: Iterate,
@@ -71,6 +71,8 @@ pub(crate) enum Reply {
     Continue,
     /// The point is not good enough, and this step improves it.
     Correct(Correction),
+    /// Another method is to take over.
+    End,
     /// This point meets the constraints.
     Feasible(Iterate),
 }

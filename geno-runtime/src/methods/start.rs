@@ -3,10 +3,12 @@
 use faer::MatMut;
 use geno_ir::{Degree, Id, Model, Op, Unary};
 
+use geno_kernels::host::symmetrize;
+
 use super::guess::{Guess, guesses};
 use crate::device::{Source, operands};
 use crate::error::{Error, Result};
-use crate::model::{Ends, Problem, symmetrize};
+use crate::model::{Ends, Problem};
 
 /// What the caller has given a solve to start from.
 pub(crate) struct Start {
@@ -56,7 +58,7 @@ pub(super) fn begin(
     Err(
         match problem
             .indefinite_variable(model)?
-            .filter(|_| problem.point.value.is_finite())
+            .filter(|_| problem.point.value.is_finite() || starts.iter().all(Option::is_some))
         {
             Some(name) => Error::new(format!(
                 "found no start within the bounds at which `{name}` is positive definite, as a `psd` variable under `logdet` must be"
@@ -107,8 +109,6 @@ fn find(
             return Ok(false);
         }
     }
-    // A log-determinant is concave only among definite matrices.
-    problem.is_convex &= !problem.evaluator.is_indefinite();
     // Under a barrier, a guess of the wrong size leads to its steep parts. A precision matrix of data in
     // large units then takes 40 times the evaluations.
     let is_guessed = open.len() == starts.len() && problem.merit.formulation.terms.is_empty();

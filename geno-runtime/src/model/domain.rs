@@ -1,7 +1,7 @@
 //! Points that must lie within the bounds and the model's domain.
 
-use faer::{MatMut, MatRef};
-use geno_ir::Model;
+use faer::MatRef;
+use geno_ir::{Definiteness, Model};
 use geno_kernels::host::Cholesky;
 
 use super::Problem;
@@ -19,7 +19,7 @@ impl Problem<'_, '_> {
     /// Evaluates at the nearest point within the bounds, which does not become the point yet.
     fn evaluate_near(&mut self, entries: Source<'_>) -> Result<f64> {
         let x = self.merit.x;
-        self.evaluator.forget();
+        self.evaluator.forget(self.is_convex);
         self.device.put(entries, x);
         self.device.map(
             operands![x, self.lower, self.upper],
@@ -49,7 +49,7 @@ impl Problem<'_, '_> {
     /// the last evaluation.
     pub fn indefinite_variable<'m>(&mut self, model: &'m Model) -> Result<Option<&'m str>> {
         for (block, variable) in model.variables.iter().enumerate() {
-            if variable.psd && !model.is_factored(block) {
+            if model.definiteness(block) == Some(Definiteness::Barrier) {
                 let part = self.merit.layout.part(self.merit.x, block);
                 let entries = self.device.download(part)?;
                 let matrix = MatRef::from_column_major_slice(&entries, part.rows(), part.cols());
@@ -59,13 +59,5 @@ impl Problem<'_, '_> {
             }
         }
         Ok(None)
-    }
-}
-
-/// Replaces a square matrix by its symmetric part.
-pub(crate) fn symmetrize(mut matrix: MatMut<'_, f64>) {
-    for (i, j) in (0..matrix.ncols()).flat_map(|j| (0..j).map(move |i| (i, j))) {
-        let mean = 0.5 * (matrix[(i, j)] + matrix[(j, i)]);
-        (matrix[(i, j)], matrix[(j, i)]) = (mean, mean);
     }
 }

@@ -1,7 +1,8 @@
 //! A point with its multipliers on the host, as it passes between the methods and the certifier.
 
 use faer::{Mat, MatRef};
-use geno_ir::Shape;
+use geno_ir::{Definiteness, Model, Shape};
+use geno_kernels::host::{Cholesky, Decomposition};
 
 use super::{Layout, Limits, Problem};
 use crate::device::{Source, columns};
@@ -53,6 +54,27 @@ impl Iterate {
             entry += 1;
         }
         clipped
+    }
+
+    /// The same with each `psd` variable projected on its cone, which a constraint holds it in only to
+    /// the tolerance.
+    pub fn projected(mut self, model: &Model, threads: usize) -> Self {
+        for (variable, x) in self.x.iter_mut().enumerate() {
+            if model.definiteness(variable) == Some(Definiteness::Cone)
+                && !Cholesky::default().factor(x.as_ref(), threads)
+            {
+                let parts = Decomposition::symmetric(x.as_ref());
+                *x = parts.compose(
+                    &parts
+                        .values
+                        .iter()
+                        .map(|value| value.clamp(0.0, f64::MAX))
+                        .collect::<Vec<_>>(),
+                    threads,
+                );
+            }
+        }
+        self
     }
 
     /// The point as one long vector.

@@ -75,6 +75,8 @@ pub(crate) enum Quantity {
     /// The objective, the constant, the gap, the violation, the proximal terms and the objective's
     /// size, into the first slots.
     Totals,
+    /// Only the first of those.
+    Objective,
     /// What an observer sees, into the slots 2 and 3.
     Progress,
     /// [`Merit::curvature`].
@@ -110,7 +112,7 @@ pub(crate) struct Merit {
     pub arguments: Vec<View>,
     /// Computes the gradient, and as its last result the value.
     pub main: Plan,
-    plans: [Option<Plan>; 7],
+    plans: [Option<Plan>; 8],
     hessian_product: Option<[Plan; 2]>,
     recovery: Option<Plan>,
 }
@@ -274,6 +276,7 @@ impl Merit {
                     f.objective_size,
                 ],
             ),
+            Quantity::Objective => slots(0, &[f.objective]),
             Quantity::Progress => slots(2, &f.progress),
             Quantity::Curvature => {
                 self.by_unknown(self.curvature, |unknown| Some(unknown.curvature))

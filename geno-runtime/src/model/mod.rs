@@ -13,7 +13,6 @@ mod problem;
 mod scales;
 
 pub(crate) use bound::{Form, Forms, Model};
-pub(crate) use domain::symmetrize;
 pub(crate) use ends::Ends;
 pub(crate) use iterate::{Correction, Iterate};
 pub(crate) use limits::Limits;

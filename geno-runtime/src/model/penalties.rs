@@ -1,6 +1,6 @@
 //! Penalties that are sized by the problem's scales, so that they do not depend on its units.
 
-use geno_ir::Origin;
+use geno_ir::{Origin, Set};
 use geno_kernels::{Operand, View};
 
 use super::{NO_PENALTY, Problem, Quantity, finite};
@@ -51,6 +51,11 @@ impl Problem<'_, '_> {
             let size = match term.origin {
                 Origin::Norm if term.whole => squares.sqrt(),
                 Origin::Max | Origin::MaxAbs => largest,
+                // About the mean singular value, and about the largest.
+                Origin::Spectral(Set::OperatorBall) => {
+                    (squares / argument.rows().min(argument.cols()) as f64).sqrt()
+                }
+                Origin::Spectral(_) => squares.sqrt(),
                 _ => total / len,
             };
             let width = if size > 0.0 {

@@ -20,7 +20,7 @@ pub(crate) struct Problem<'p, 'c> {
     pub monitor: &'p mut Monitor<'c>,
     pub merit: &'p mut Merit,
     pub assembler: &'p mut Assembler,
-    form: Form,
+    pub(super) form: Form,
     pub lower: View,
     pub upper: View,
     /// 1 for the entries that must not reach zero.
@@ -72,7 +72,7 @@ impl<'p, 'c> Problem<'p, 'c> {
     /// A problem between the given lower and upper bounds, with no multipliers and no point yet.
     pub fn new(model: &'p mut Model<'_, 'c>, form: Form, bounds: [&Ends; 2]) -> Result<Self> {
         model.prepare(form)?;
-        let (device, evaluator, monitor, Prepared { merit, .. }) = model.parts(form);
+        let (device, _, monitor, Prepared { merit, .. }) = model.parts(form);
         let len = merit.layout.len;
         let [lower, upper] = [bounds[0].upload(device)?, bounds[1].upload(device)?];
         let unknowns = &merit.formulation.unknowns;
@@ -102,7 +102,6 @@ impl<'p, 'c> Problem<'p, 'c> {
                 inputs.penalty,
             );
         }
-        evaluator.forget();
         let point = Point::new(merit, lower, upper);
         let (scales, tolerance) = (Scales::new(device, len)?, monitor.options.tolerance);
         let is_convex = match form {
@@ -111,6 +110,7 @@ impl<'p, 'c> Problem<'p, 'c> {
             Form::Dual => true,
             Form::Lifted => false,
         };
+        model.evaluator.forget(is_convex);
         Ok(Self::resume(
             model,
             Suspended {
@@ -192,6 +192,12 @@ impl<'p, 'c> Problem<'p, 'c> {
         Ok([objective, violation])
     }
 
+    /// What is minimised, less its constant, at the last evaluation.
+    pub fn objective(&mut self) -> Result<f64> {
+        self.compute(Quantity::Objective)?;
+        Ok(self.device.slots::<1>()?[0])
+    }
+
     /// The number of unknowns.
     pub fn len(&self) -> usize {
         self.merit.layout.len
@@ -223,6 +229,7 @@ impl<'p, 'c> Problem<'p, 'c> {
     /// Starts an evaluation at `merit.x`. The value arrives in slot 0.
     pub fn launch(&mut self) -> Result<()> {
         self.monitor.evaluations += 1;
+        self.monitor.work += self.iteration_cost();
         self.partial = if let Wanted::Where(mask) = self.wanted {
             Some(mask)
         } else {
@@ -327,6 +334,7 @@ impl<'p, 'c> Problem<'p, 'c> {
     /// Puts the Hessian times `merit.direction` into `merit.image`, at least where the point is free.
     pub fn multiply(&mut self) -> Result<()> {
         self.monitor.evaluations += 1;
+        self.monitor.work += self.iteration_cost();
         let ([_, each], layout) = self.merit.hessian_product(self.device, self.evaluator)?;
         self.evaluator.run_where(self.device, each, &|root| {
             layout.root_part(Wanted::Where(self.point.free), root)

@@ -2,7 +2,7 @@
 
 use geno_kernels::{Value, View};
 
-use super::{NO_PENALTY, Problem, Quantity};
+use super::{Form, NO_PENALTY, Problem, Quantity};
 use crate::device::{Device, operands};
 use crate::error::Result;
 
@@ -99,7 +99,10 @@ impl Problem<'_, '_> {
             .zip(&self.merit.inputs)
             .zip(&self.merit.formulation.terms)
         {
-            let least = if values.constraint.is_some() {
+            // The multipliers of a cone are known only to a share of their largest.
+            let least = if term.is_semidefinite && self.form == Form::Feasibility {
+                self.device.largest(values.update)?.powi(2)
+            } else if values.constraint.is_some() {
                 0.0
             } else {
                 1.0 / self.evaluator.total_len(term.argument) as f64

@@ -7,11 +7,10 @@ mod refinement;
 use crate::Method;
 use crate::certify;
 use crate::error::{Error, Result};
-use crate::methods::{Admm, Barrier, Dual, Interior, Lagrangian, Reply, Solver, Start, Stop};
+use crate::methods::{Admm, Dual, Lagrangian, Reply, Solver, Start, Stop};
 use crate::model::{Iterate, Model};
 use crate::strategy::{
-    self, Algorithm, DEAREST_FACTORIZATION, DIAGNOSIS, Features, Origin, POLISH, Stage, Survey,
-    When,
+    self, Algorithm, Budget, DIAGNOSIS, Features, Origin, POLISH, Stage, Survey, When, race,
 };
 pub(crate) use answer::Answer;
 use refinement::Refinement;
@@ -22,9 +21,14 @@ pub(crate) fn solve(model: &mut Model<'_, '_>, start: &Start) -> Result<Answer> 
         let iterate = Iterate::at(&model.primal().layout, &start.entries(model));
         return Ok(Answer::new(iterate, certificate));
     }
+    let near = if model.convexity.problem {
+        vec![0.0; model.primal().layout.len]
+    } else {
+        start.entries(model)
+    };
     let mut solve = Solve {
         start,
-        survey: Survey::default(),
+        survey: Survey::new(near),
         best: None,
         has_diverged: false,
         has_restarted: false,
@@ -100,18 +104,19 @@ impl Solve<'_> {
         stage: Stage,
         from: Option<&Iterate>,
     ) -> Result<Outcome> {
-        if matches!(stage.algorithm, Algorithm::Interior | Algorithm::Admm) {
-            // The survey's vectors must outlast the stage's.
-            self.survey.lifted(model)?;
-        }
-        let limit = model
-            .monitor
-            .set_budget(self.survey.iterations(stage.budget, model));
+        let (iterations, review) = match stage.budget {
+            Budget::Iterations(count) => (count, f64::INFINITY),
+            Budget::Unlimited => (usize::MAX, f64::INFINITY),
+            Budget::Race => (usize::MAX, model.monitor.work + race::LEAST_WORK),
+        };
+        let limit = model.monitor.set_budget(iterations);
+        let review = std::mem::replace(&mut model.monitor.next_review, review);
         let outcome = model.scoped(|model| match self.begin(model, stage.algorithm, from)? {
             Some(mut solver) => self.drive(model, stage, &mut *solver),
             None => Ok(Outcome::Nothing),
         });
         model.monitor.lift_budget(limit);
+        model.monitor.next_review = review;
         outcome
     }
 
@@ -126,7 +131,6 @@ impl Solve<'_> {
             model.monitor.options.method,
             model.monitor.options.tolerance,
         );
-        let not_convex = || Error::misfit(method, "the objective is not convex");
         Ok(Some(match algorithm {
             Algorithm::Dual(minimizer) => {
                 match Dual::new(model, strategy::policy(minimizer), self.start)? {
@@ -144,33 +148,31 @@ impl Solve<'_> {
             Algorithm::Restart(minimizer) => {
                 return self.begin(model, Algorithm::Lagrangian(minimizer), None);
             }
-            Algorithm::Interior => {
-                let lifted = self.survey.lifted(model)?.ok_or_else(not_convex)?.clone();
-                let reason = "it runs only on the CPU, and needs factors that fit in memory";
-                let program = self.survey.interior(model)?.take();
-                Box::new(Interior::new(
-                    program.ok_or_else(|| Error::misfit(Method::Interior, reason))?,
-                    lifted,
-                )?)
-            }
-            Algorithm::Barrier(origin) => {
-                let near = match from {
-                    _ if origin == Origin::Zero => vec![0.0; model.primal().layout.len],
-                    Some(from) => from.entries(),
-                    None => self.start.entries(model),
+            Algorithm::Interior(origin) => {
+                let near = match (origin, from) {
+                    (Origin::Usual, _) => None,
+                    (Origin::Last, Some(from)) => Some(from.entries()),
+                    (Origin::Zero, _) if self.start.variables.iter().any(Option::is_some) => {
+                        Some(vec![0.0; model.primal().layout.len])
+                    }
+                    _ => return Ok(None),
                 };
-                let is_affordable = |barrier: &Barrier| {
-                    method == Method::Interior || barrier.cost() <= DEAREST_FACTORIZATION
-                };
-                match Barrier::new(model, &near)?.filter(is_affordable) {
-                    Some(barrier) => Box::new(barrier),
+                let is_conic = model.program.is_conic();
+                match self.survey.interior(model, near.as_deref())? {
+                    Some(interior) => Box::new(interior),
+                    None if method == Method::Interior && is_conic => {
+                        return Err(Error::misfit(
+                            method,
+                            "it needs factors that fit in memory, and a `logdet` that is maximised",
+                        ));
+                    }
                     None => return Ok(None),
                 }
             }
-            Algorithm::Admm => {
-                let lifted = self.survey.lifted(model)?.ok_or_else(not_convex)?.clone();
-                Box::new(Admm::new(model, lifted, self.start)?)
+            Algorithm::Admm if !self.survey.is_convex(model)? => {
+                return Err(Error::misfit(method, "the objective is not convex"));
             }
+            Algorithm::Admm => Box::new(Admm::new(model, self.start)?),
         }))
     }
 
@@ -183,8 +185,24 @@ impl Solve<'_> {
     ) -> Result<Outcome> {
         let (mut refinement, mut reply) = (Refinement::default(), Reply::Continue);
         let minimizer = stage.algorithm.minimizer();
+        let (first_work, mut is_lost) = (model.monitor.work, false);
         let mut outcome = loop {
-            let response = match solver.run(model, reply)? {
+            let stop = solver.run(model, reply)?;
+            // Only the stage's own method pauses, and no search that answers it.
+            let mut review = std::mem::replace(&mut model.monitor.next_review, f64::INFINITY);
+            let response = match stop {
+                Stop::Paused(error) => {
+                    let (work, tolerance) = (
+                        model.monitor.work - first_work,
+                        model.monitor.options.tolerance,
+                    );
+                    let most = race::winning_step(work, error, tolerance);
+                    is_lost = race::least_step(model) <= most
+                        && self.survey.step_cost(model, most)? <= most;
+                    review = model.monitor.work + (race::REVIEW - 1.0) * work;
+                    Response::Reply(if is_lost { Reply::End } else { Reply::Continue })
+                }
+                Stop::Contradicted(iterate) => no_optimum::explain_contradiction(model, iterate)?,
                 Stop::Converged(iterate) => {
                     refinement.examine(model, self.start, iterate, false)?
                 }
@@ -203,8 +221,16 @@ impl Solve<'_> {
                     self.has_diverged = true;
                     no_optimum::explain_divergence(model, minimizer, [origin, far], &directions)?
                 }
+                // A lost race has left no point that is worth the test for an optimum.
+                Stop::Ended(Some(iterate)) if is_lost => {
+                    let assessment = certify::assess(model, &iterate)?;
+                    let answer = Answer::without_verdict(iterate, assessment);
+                    break no_optimum::seek_unbounded(model, self.start, &answer)?
+                        .map_or_else(|| self.keep(model, answer), Outcome::Verdict);
+                }
                 Stop::Ended(iterate) => break self.conclude(model, refinement, iterate)?,
             };
+            model.monitor.next_review = review;
             match response {
                 Response::Verdict(answer) => break Outcome::Verdict(answer),
                 Response::Reply(next) => reply = next,
@@ -254,6 +280,11 @@ impl Solve<'_> {
         } else if let Some(found) = no_optimum::seek_ray(model, self.start, &answer)? {
             return Ok(Outcome::Verdict(found));
         }
+        Ok(self.keep(model, answer))
+    }
+
+    /// Keeps a point without a verdict if it is the best so far.
+    fn keep(&mut self, model: &Model<'_, '_>, answer: Answer) -> Outcome {
         let outcome = match answer.assessment.objective.is_finite() {
             true => Outcome::Point(answer.iterate()),
             false => Outcome::Nothing,
@@ -263,6 +294,6 @@ impl Solve<'_> {
         }) {
             self.best = Some(answer);
         }
-        Ok(outcome)
+        outcome
     }
 }

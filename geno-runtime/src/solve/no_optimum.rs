@@ -8,6 +8,10 @@ use crate::model::{Iterate, Model, worst};
 use crate::strategy::{self, STRAIGHTENING};
 use crate::{Method, Status};
 
+/// The work of a solve that is over before anyone notices; see [`crate::cost`].
+const SMALL_SOLVE: f64 = crate::cost::NEGLIGIBLE;
+/// The work that the correction of a ray may always take.
+const STRAIGHTENING_WORK: f64 = 10.0 * crate::cost::NEGLIGIBLE;
 /// The tolerance to which a point far out along a ray is corrected.
 const STRAIGHT: f64 = 1e-13;
 /// An entry of a direction below this share of the largest may be only its error.
@@ -47,6 +51,29 @@ pub(super) fn seek_feasibility(
     })
 }
 
+/// Tests multipliers that have grown large. The least violation tells the caller more than they do,
+/// and is looked for if that takes next to no work.
+pub(super) fn explain_contradiction(
+    model: &mut Model<'_, '_>,
+    iterate: Iterate,
+) -> Result<Response> {
+    let proof = certify::contradiction(model, &iterate)?;
+    if model.monitor.work <= SMALL_SOLVE {
+        let review = std::mem::replace(
+            &mut model.monitor.next_review,
+            model.monitor.work + SMALL_SOLVE,
+        );
+        let response = seek_feasibility(model, Method::Newton, &iterate);
+        model.monitor.next_review = review;
+        if let verdict @ Response::Verdict(_) = response? {
+            return Ok(verdict);
+        }
+    }
+    Ok(proof.map_or(Response::Reply(Reply::Continue), |proof| {
+        Response::Verdict(Answer::new(iterate, proof))
+    }))
+}
+
 /// Looks into iterates that have run off from one point to another.
 pub(super) fn explain_divergence(
     model: &mut Model<'_, '_>,
@@ -80,12 +107,25 @@ pub(super) fn seek_ray(
     start: &Start,
     answer: &Answer,
 ) -> Result<Option<Answer>> {
-    if !answer.assessment.is_feasible
-        || matches!(
-            model.monitor.stop(),
-            Some(Status::TimeLimit | Status::Interrupted)
-        )
-    {
+    if matches!(
+        model.monitor.stop(),
+        Some(Status::TimeLimit | Status::Interrupted)
+    ) {
+        return Ok(None);
+    }
+    seek_unbounded(model, start, answer)?.map_or_else(
+        || seek_asymptote(model, start, answer, &[], false),
+        |found| Ok(Some(found)),
+    )
+}
+
+/// The same for `Unbounded` alone.
+pub(super) fn seek_unbounded(
+    model: &mut Model<'_, '_>,
+    start: &Start,
+    answer: &Answer,
+) -> Result<Option<Answer>> {
+    if !answer.assessment.is_feasible {
         return Ok(None);
     }
     let origin = answer.iterate();
@@ -100,7 +140,7 @@ pub(super) fn seek_ray(
             return Ok(Some(Answer::new(origin, certificate)));
         }
     }
-    seek_asymptote(model, start, answer, &[], false)
+    Ok(None)
 }
 
 fn without_negligible(direction: &[f64]) -> Vec<f64> {
@@ -190,6 +230,13 @@ fn straighten(
         return Ok(None);
     }
     let limit = model.monitor.set_budget(STRAIGHTENING);
+    // Under constraints, the way back from a direction that is no ray can take far longer than the solve.
+    let work = if model.program.feasibility.is_some() {
+        STRAIGHTENING_WORK.max(0.25 * model.monitor.work)
+    } else {
+        f64::INFINITY
+    };
+    let review = std::mem::replace(&mut model.monitor.next_review, model.monitor.work + work);
     let stop = model.scoped(|model| {
         Lagrangian::new(
             model,
@@ -201,6 +248,7 @@ fn straighten(
         .run(model, Reply::Continue)
     });
     model.monitor.lift_budget(limit);
+    model.monitor.next_review = review;
     Ok(match stop? {
         Stop::Converged(end) | Stop::Ended(Some(end)) => Some(
             end.entries()

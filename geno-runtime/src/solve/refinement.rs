@@ -96,6 +96,7 @@ impl Refinement {
             return self.finish(model, start);
         };
         if model.monitor.stop().is_some() {
+            let iterate = iterate.projected(&model.program.model, model.device.threads);
             let assessment = certify::assess(model, &iterate)?;
             let answer = Answer::without_verdict(iterate, assessment);
             self.drop_if_beaten(&answer);
@@ -120,6 +121,7 @@ impl Refinement {
         model: &mut Model<'_, '_>,
         iterate: Iterate,
     ) -> Result<(Option<Answer>, Option<Correction>)> {
+        let iterate = iterate.projected(&model.program.model, model.device.threads);
         let mut certificate = certify::optimality(model, &iterate)?;
         let (correction, flat) = (
             certificate.correction.take(),

@@ -18,15 +18,16 @@ pub(crate) struct Features {
     pub has_dual: bool,
     /// Why the methods for quadratic programs do not fit, if they do not.
     pub why_not_quadratic: Option<&'static str>,
-    /// Why the interior method for smooth programs does not fit, if it does not.
+    /// Why the interior method does not fit, if it does not.
     pub why_not_smooth: Option<&'static str>,
-    /// Whether it has a logarithm, a root, a ratio or a norm.
+    /// Whether it has a logarithm, a root, a ratio or a log-determinant.
     pub has_domains: bool,
     pub is_convex: bool,
+    /// Whether the lifted model has a quadratic objective, linear rows and cones.
+    pub is_conic: bool,
     pub is_sparse: bool,
     /// The entries of the largest dense matrix of data.
     pub densest: usize,
-    pub is_on_host: bool,
 }
 
 impl Features {
@@ -51,7 +52,7 @@ impl Features {
             _ if !model.device.is_host() => Some("it runs only on the CPU"),
             Some(_) => None,
             None => Some(
-                "it cannot assemble the Hessian of a product of variable matrices, an inverse or a determinant",
+                "it cannot assemble the Hessian of a product of variable matrices, an inverse, or a determinant outside the objective's `logdet`",
             ),
         };
         Self {
@@ -66,10 +67,10 @@ impl Features {
                 .as_ref()
                 .is_some_and(|lifting| lifting.has_domains()),
             is_convex: model.convexity.problem,
+            is_conic: program.is_conic(),
             is_sparse: merit.main.cost
                 <= cost::map(merit.layout.len + merit.rows, SPARSE_INSTRUCTIONS),
             densest: merit.main.densest,
-            is_on_host: model.device.is_host(),
         }
     }
 }

@@ -31,6 +31,8 @@ pub(crate) fn policy(method: Method) -> Policy {
 pub(super) fn choose(event: Event, problem: &Subproblem) -> Choice {
     let is_singular = problem.hessian_rank < problem.unknowns;
     let remaining = match event {
+        // Conjugate gradients then beat L-BFGS-B (Zhao, Sun and Toh, 2010).
+        Event::Start if problem.decomposes => Some(f64::INFINITY),
         // With a Hessian of low rank, only as many unknowns can end between their bounds.
         Event::Start if problem.unknowns > SMALL && !(is_singular && problem.can_assemble) => None,
         Event::Start if problem.has_terms || is_singular => Some(HARD_ITERATIONS),

@@ -6,6 +6,7 @@
 mod features;
 mod minimizer;
 mod plan;
+pub(crate) mod race;
 mod survey;
 #[cfg(test)]
 mod tests;
@@ -15,4 +16,4 @@ pub(crate) use minimizer::policy;
 pub(crate) use plan::{
     Algorithm, Budget, DIAGNOSIS, Origin, POLISH, STRAIGHTENING, Stage, When, plan,
 };
-pub(crate) use survey::{DEAREST_FACTORIZATION, Survey};
+pub(crate) use survey::Survey;

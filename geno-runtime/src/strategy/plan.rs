@@ -10,16 +10,14 @@ const FEWEST_UNKNOWNS_FOR_DUAL: usize = 500;
 const LEAST_DUAL_GAIN: usize = 3;
 /// Up to this many rows, an augmented Lagrangian finds the active set in a few rounds.
 const FEW_ROWS: usize = 10;
-/// The iterations that a quadratic program gets in the augmented Lagrangian before the methods for
-/// such programs take over: in general, and from a warm start where they would otherwise be first.
+/// The iterations that the augmented Lagrangian gets before ADMM, and from a warm start where the
+/// interior method would otherwise be first.
 const PATIENCE: usize = 1000;
 const WARM_PATIENCE: usize = 20;
-/// The same for a smooth program with sparse or thin data, before the interior method.
-const SMOOTH_PATIENCE: usize = 150;
-/// From this many entries on, a dense matrix makes sparse factors slow. The augmented Lagrangian
-/// then gets an iteration for every [`ENTRIES_PER_ITERATION`] of them.
+/// From this many entries on, a dense matrix makes a program no sparse one.
 const LARGE_DENSE: usize = 10_000;
-const ENTRIES_PER_ITERATION: usize = 100;
+/// A smaller program takes no time by either method, and Newton steps keep closer to the start.
+const FEWEST_FOR_INTERIOR: usize = 100;
 
 /// One step of a plan. It starts from the point at which the last one has ended.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -38,16 +36,16 @@ pub(crate) enum Algorithm {
     Lagrangian(Method),
     /// The same from the caller's start, whatever the earlier stages have found.
     Restart(Method),
-    /// The interior methods: for convex quadratic programs, and for smooth ones.
-    Interior,
-    Barrier(Origin),
+    Interior(Origin),
     Admm,
 }
 
-/// Where the interior method for smooth programs starts.
+/// Where the interior method starts, unless the program is conic.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Origin {
-    /// Near the last stage's point, or the caller's start.
+    /// Near the caller's start, or for a convex model near zero.
+    Usual,
+    /// Near the last stage's point.
     Last,
     /// Near zero, since a start of the wrong size may be what has held the solve up.
     Zero,
@@ -60,11 +58,11 @@ pub(crate) enum When {
     Always,
     /// The caller or an earlier stage has supplied multipliers.
     Warm,
-    /// The quadratic program is convex, and the interior method can afford to factor it.
+    /// The interior method can afford its steps.
     Factorable,
-    /// The same, but so dearly that a few factorizations cost as much as a solve by L-BFGS-B.
+    /// There is no warm start, and a step costs far more than an evaluation.
     FactorsFillIn,
-    /// It is convex, but neither the interior method nor Newton steps could factor it.
+    /// The quadratic program is convex, but neither the interior method nor Newton steps could factor it.
     NotFactorable,
 }
 
@@ -73,8 +71,8 @@ pub(crate) enum When {
 pub(crate) enum Budget {
     Unlimited,
     Iterations(usize),
-    /// As many as cost what a few factorizations of the interior method do.
-    FewFactorizations,
+    /// Until the interior method promises to end sooner; see [`race`](super::race).
+    Race,
 }
 
 impl Algorithm {
@@ -82,7 +80,7 @@ impl Algorithm {
     pub fn minimizer(self) -> Method {
         match self {
             Self::Dual(method) | Self::Lagrangian(method) | Self::Restart(method) => method,
-            Self::Interior | Self::Barrier(_) | Self::Admm => Method::Newton,
+            Self::Interior(_) | Self::Admm => Method::Newton,
         }
     }
 }
@@ -127,105 +125,80 @@ pub(crate) fn plan(method: Method, features: &Features) -> Result<Vec<Stage>> {
             None => Ok(vec![Stage::always(Algorithm::Admm)]),
         };
     } else if method == Method::Interior {
-        let interior = match (features.why_not_smooth, features.why_not_quadratic) {
-            (Some(reason), _) => return Err(Error::misfit(method, reason)),
-            (None, Some(_)) => barrier_stages(features),
-            (None, None) => vec![Stage::always(Algorithm::Interior)],
-        };
+        if let Some(reason) = features.why_not_smooth {
+            return Err(Error::misfit(method, reason));
+        }
         // Newton steps finish a point that is nearly optimal, and look into a program without one.
         let newton = Algorithm::Lagrangian(Method::Newton);
-        let warm = Stage::new(newton, When::Warm, Budget::Iterations(WARM_PATIENCE));
-        return Ok([&[warm], &interior[..], &[Stage::always(newton)]].concat());
+        stages.push(Stage::new(
+            newton,
+            When::Warm,
+            Budget::Iterations(WARM_PATIENCE),
+        ));
+        stages.push(Stage::always(Algorithm::Interior(Origin::Usual)));
+        stages.extend(other_start(features, Origin::Zero));
+        stages.push(Stage::always(newton));
+        return Ok(stages);
     }
+
     let is_dual_smaller =
         features.unknowns >= FEWEST_UNKNOWNS_FOR_DUAL.max(LEAST_DUAL_GAIN * features.rows);
     if features.has_dual && is_dual_smaller && matches!(method, Method::Auto | Method::LbfgsB) {
         stages.push(Stage::always(Algorithm::Dual(method)));
     }
-    let mut needs_restart = false;
-    let is_quadratic = features.why_not_quadratic.is_none() && features.has_terms;
-    if is_quadratic && matches!(method, Method::Auto | Method::Newton) {
-        stages.extend(quadratic_stages(method, features));
-    } else if method == Method::Auto
-        && features.why_not_smooth.is_none()
-        && features.why_not_quadratic.is_some()
-        && (features.has_terms || features.has_domains || features.is_convex)
-    {
-        // The augmented Lagrangian is fast when it works, and the interior method is the surer. Without
-        // multipliers, a long descent is no sign of trouble, unless a convex model has a domain to leave.
-        let patience = if features.is_sparse {
-            SMOOTH_PATIENCE
+    let lagrangian = |when, budget| Stage::new(Algorithm::Lagrangian(method), when, budget);
+    let is_quadratic = features.why_not_quadratic.is_none();
+    let is_hard =
+        features.has_terms || (!is_quadratic && (features.has_domains || features.is_convex));
+    let has_interior = features.why_not_smooth.is_none()
+        && is_hard
+        && (method == Method::Auto || (method == Method::Newton && is_quadratic));
+    let has_admm = method == Method::Auto && is_quadratic && features.rows > FEW_ROWS;
+    if has_interior {
+        let is_sparse = features.is_sparse && features.densest < LARGE_DENSE;
+        let is_first = is_sparse
+            && features.rows > FEW_ROWS
+            && (is_quadratic || features.unknowns + features.rows >= FEWEST_FOR_INTERIOR);
+        if is_first {
+            stages.push(lagrangian(When::Warm, Budget::Iterations(WARM_PATIENCE)));
+            stages.push(lagrangian(When::FactorsFillIn, Budget::Race));
         } else {
-            PATIENCE
-        };
-        let budget = if features.has_terms || (features.is_convex && features.has_domains) {
-            Budget::Iterations(patience)
-        } else {
-            Budget::Unlimited
-        };
+            // Without multipliers or convexity, a long descent is no sign of trouble.
+            let races = features.has_terms || features.is_convex;
+            stages.push(lagrangian(
+                When::Always,
+                if races {
+                    Budget::Race
+                } else {
+                    Budget::Unlimited
+                },
+            ));
+            // A model that may not be convex first stays in the valley that its start has led to.
+            stages.extend(other_start(features, Origin::Last));
+        }
         stages.push(Stage::new(
-            Algorithm::Lagrangian(method),
-            When::Always,
-            budget,
+            Algorithm::Interior(Origin::Usual),
+            When::Factorable,
+            Budget::Unlimited,
         ));
-        stages.extend(barrier_stages(features));
-        // Without convexity, the interior method may have left a valley that only needed more time.
-        needs_restart = features.has_terms && !features.is_convex;
+        stages.extend(other_start(features, Origin::Zero));
+    } else if has_admm {
+        stages.push(lagrangian(When::Always, Budget::Iterations(PATIENCE)));
     }
+    stages.extend(has_admm.then_some(Stage::new(
+        Algorithm::Admm,
+        When::NotFactorable,
+        Budget::Unlimited,
+    )));
     stages.push(Stage::always(Algorithm::Lagrangian(method)));
+    // Without convexity, the interior method may have left a valley that only needed more time.
+    let needs_restart = has_interior && features.has_terms && !features.is_convex && !is_quadratic;
     stages.extend(needs_restart.then_some(Stage::always(Algorithm::Restart(method))));
     Ok(stages)
 }
 
-/// A model that may not be convex first stays in the valley that its start has led to.
-fn barrier_stages(features: &Features) -> Vec<Stage> {
-    let origins = &[Origin::Last, Origin::Zero][usize::from(features.is_convex)..];
-    origins
-        .iter()
-        .map(|&origin| Stage::always(Algorithm::Barrier(origin)))
-        .collect()
-}
-
-/// The augmented Lagrangian is fastest when few constraints are in doubt. When it has had its turn,
-/// the interior method takes over if it can factor, and otherwise ADMM.
-fn quadratic_stages(method: Method, features: &Features) -> Vec<Stage> {
-    let has_many_rows = features.rows > FEW_ROWS;
-    let suits_sparse_factors = features.is_on_host && features.is_sparse && has_many_rows;
-    let is_interior_first = suits_sparse_factors && features.densest < LARGE_DENSE;
-    let (when, patience) = if is_interior_first {
-        (When::Warm, WARM_PATIENCE)
-    } else if suits_sparse_factors {
-        (
-            When::Always,
-            PATIENCE.min(features.densest / ENTRIES_PER_ITERATION),
-        )
-    } else {
-        (When::Always, PATIENCE)
-    };
-    let mut stages = vec![Stage::new(
-        Algorithm::Lagrangian(method),
-        when,
-        Budget::Iterations(patience),
-    )];
-    if method == Method::Auto && is_interior_first {
-        let lbfgsb = Algorithm::Lagrangian(Method::LbfgsB);
-        stages.push(Stage::new(
-            lbfgsb,
-            When::FactorsFillIn,
-            Budget::FewFactorizations,
-        ));
-    }
-    stages.push(Stage::new(
-        Algorithm::Interior,
-        When::Factorable,
-        Budget::Unlimited,
-    ));
-    if method == Method::Auto && has_many_rows {
-        stages.push(Stage::new(
-            Algorithm::Admm,
-            When::NotFactorable,
-            Budget::Unlimited,
-        ));
-    }
-    stages
+/// The interior method from a further start, for a model on which the start decides.
+fn other_start(features: &Features, origin: Origin) -> Option<Stage> {
+    (!features.is_convex && !features.is_conic)
+        .then_some(Stage::always(Algorithm::Interior(origin)))
 }

@@ -1,89 +1,111 @@
 //! The facts that decide whether a stage runs, each found at most once and only if asked for.
 
-use super::{Budget, When};
+use super::{When, race};
 use crate::Method;
 use crate::error::Result;
-use crate::methods::{InteriorProgram, Lifted};
+use crate::methods::{Interior, Splitting};
 use crate::model::Model;
 
-/// The most that one factorization of the interior method may cost under `Auto`; see [`crate::cost`].
-pub(crate) const DEAREST_FACTORIZATION: f64 = 2e10;
-/// The factorizations whose cost L-BFGS-B gets first where the factors fill in.
-const FEW_FACTORIZATIONS: f64 = 3.0;
-/// Fewer iterations of L-BFGS-B than this seldom finish a quadratic program.
-const SHORTEST_TURN: usize = 500;
+/// The most that one step of the interior method may cost under `Auto`; see [`crate::cost`].
+const DEAREST_STEP: f64 = 2e10;
 /// The negative eigenvalues that an equilibrated matrix may have. Data that is printed to a few
 /// digits leaves such, and the methods for convex programs still cope with them.
 const NEARLY_CONVEX: f64 = 1e-4;
 
-#[derive(Default)]
 pub(crate) struct Survey {
-    /// The model as a quadratic program, if that is convex.
-    lifted: Option<Option<Lifted>>,
-    /// The interior method, if it can factor that program.
-    interior: Option<Option<InteriorProgram>>,
-    /// Whether a factorization is affordable.
-    is_factorable: Option<bool>,
+    /// Where the interior method starts, unless a stage says otherwise.
+    near: Vec<f64>,
+    /// Whether the lifted model is conic and convex.
+    is_convex: Option<bool>,
+    /// The interior method from there, once it has been set up and until it has run.
+    interior: Option<Option<Interior>>,
+    /// The last figure for the cost of its step.
+    cost: f64,
 }
 
 impl Survey {
+    pub fn new(near: Vec<f64>) -> Self {
+        Self {
+            near,
+            is_convex: None,
+            cost: f64::INFINITY,
+            interior: None,
+        }
+    }
+
     pub fn holds(&mut self, when: When, model: &mut Model<'_, '_>, is_warm: bool) -> Result<bool> {
         Ok(match when {
             When::Always => true,
             When::Warm => is_warm,
-            When::Factorable => self.is_factorable(model)?,
+            When::Factorable => self.step_cost(model, DEAREST_STEP)? <= DEAREST_STEP,
             When::FactorsFillIn => {
-                self.is_factorable(model)?
-                    && self.iterations(Budget::FewFactorizations, model) >= SHORTEST_TURN
+                !is_warm && {
+                    let dear = race::FILLED_IN * model.primal().iteration_cost();
+                    self.step_cost(model, dear)? > dear
+                }
             }
             When::NotFactorable => {
-                self.lifted(model)?.is_some()
-                    && !self.is_factorable(model)?
+                self.step_cost(model, DEAREST_STEP)? > DEAREST_STEP
+                    && self.is_convex(model)?
                     && model.monitor.method() != Method::Newton
             }
         })
     }
 
-    /// A stage's budget as a count.
-    pub fn iterations(&self, budget: Budget, model: &Model<'_, '_>) -> usize {
-        match (budget, &self.interior) {
-            (Budget::Iterations(count), _) => count,
-            (Budget::FewFactorizations, Some(Some(interior))) => {
-                (FEW_FACTORIZATIONS * interior.cost() / model.primal().iteration_cost()) as usize
-            }
-            _ => usize::MAX,
+    /// Whether the lifted model is conic, with a convex objective.
+    pub fn is_convex(&mut self, model: &mut Model<'_, '_>) -> Result<bool> {
+        if self.is_convex.is_none() {
+            let is_conic = model.program.is_conic() && model.convexity.but_for_quadratics;
+            let is_semidefinite = |model: &mut Model<'_, '_>| {
+                Splitting::new(model)?.is_semidefinite(model, NEARLY_CONVEX)
+            };
+            self.is_convex =
+                Some(is_conic && (model.convexity.problem || model.scoped(is_semidefinite)?));
         }
+        Ok(self.is_convex == Some(true))
     }
 
-    /// The model as a quadratic program, unless its objective is not convex.
-    pub fn lifted(&mut self, model: &mut Model<'_, '_>) -> Result<Option<&Lifted>> {
-        if self.lifted.is_none() {
-            let lifted = Lifted::new(model, None)?;
-
-            let is_convex =
-                model.convexity.problem || lifted.is_semidefinite(model, NEARLY_CONVEX)?;
-            self.lifted = Some(is_convex.then_some(lifted));
+    /// The cost of a step of the interior method, or a lower bound that is above `up_to`.
+    pub fn step_cost(&mut self, model: &mut Model<'_, '_>, up_to: f64) -> Result<f64> {
+        if self.interior.is_none() {
+            self.interior = Some(self.set_up(model, None)?);
         }
-        Ok(self.lifted.iter().flatten().next())
+        if let Some(Some(interior)) = &mut self.interior {
+            self.cost = interior.cost(up_to)?;
+        }
+        Ok(self.cost)
     }
 
-    /// The interior method, unless it cannot factor the program at any cost.
-    pub fn interior(&mut self, model: &mut Model<'_, '_>) -> Result<&mut Option<InteriorProgram>> {
-        let interior = match self.interior.take() {
-            Some(interior) => interior,
-            None => match self.lifted(model)? {
-                Some(lifted) => InteriorProgram::new(model, lifted)?,
-                None => None,
-            },
+    /// The interior method from its usual start or from another, unless it cannot run.
+    pub fn interior(
+        &mut self,
+        model: &mut Model<'_, '_>,
+        near: Option<&[f64]>,
+    ) -> Result<Option<Interior>> {
+        let mut interior = match (near, &mut self.interior) {
+            (None, Some(interior)) => interior.take(),
+            _ => self.set_up(model, near)?,
         };
-        Ok(self.interior.insert(interior))
+        let most = if model.monitor.options.method == Method::Interior {
+            f64::MAX
+        } else {
+            DEAREST_STEP
+        };
+        let cost = interior
+            .as_mut()
+            .map_or(Ok(f64::INFINITY), |interior| interior.cost(most))?;
+        Ok(interior.filter(|_| cost <= most))
     }
 
-    fn is_factorable(&mut self, model: &mut Model<'_, '_>) -> Result<bool> {
-        if self.is_factorable.is_none() {
-            let cost = self.interior(model)?.as_ref().map(InteriorProgram::cost);
-            self.is_factorable = Some(cost.is_some_and(|cost| cost <= DEAREST_FACTORIZATION));
+    fn set_up(
+        &mut self,
+        model: &mut Model<'_, '_>,
+        near: Option<&[f64]>,
+    ) -> Result<Option<Interior>> {
+        if !model.device.is_host() {
+            return Ok(None);
         }
-        Ok(self.is_factorable == Some(true))
+        let is_convex = self.is_convex(model)?;
+        Interior::new(model, near.unwrap_or(&self.near), is_convex)
     }
 }

@@ -1,7 +1,7 @@
-//! The plans and the choices of a minimiser, as tables.
+//! The plans the choices of a minimiser and the end of a race, as tables.
 
 use super::minimizer::choose;
-use super::{Budget, Features, When, plan};
+use super::{Budget, Features, When, plan, race};
 use crate::Method::{self, Admm, Auto, CoordinateDescent, Interior, LbfgsB, Newton};
 use crate::methods::{Event, Subproblem};
 
@@ -16,10 +16,11 @@ const SMOOTH: Features = Features {
     is_convex: true,
     is_sparse: false,
     densest: 1_000_000,
-    is_on_host: true,
+    is_conic: false,
 };
 const BOXED_QP: Features = Features {
     why_not_quadratic: None,
+    is_conic: true,
     ..SMOOTH
 };
 const DENSE_QP: Features = Features {
@@ -41,7 +42,7 @@ const FEW_ROWS: Features = Features {
     ..SPARSE_QP
 };
 const GPU_QP: Features = Features {
-    is_on_host: false,
+    why_not_smooth: Some("it runs only on the CPU"),
     ..SPARSE_QP
 };
 const TRANSPORT: Features = Features {
@@ -70,8 +71,8 @@ const RATIO: Features = Features {
     is_convex: false,
     ..SMOOTH
 };
-const DETERMINANT: Features = Features {
-    why_not_smooth: Some("it has a determinant"),
+const INVERSE: Features = Features {
+    why_not_smooth: Some("it has an inverse"),
     ..CONSTRAINED
 };
 
@@ -98,38 +99,37 @@ fn describe(method: Method, features: &Features) -> String {
 fn plans() {
     #[rustfmt::skip]
     let table = [
-        (Auto, SMOOTH, "Lagrangian(Auto), Barrier(Zero), Lagrangian(Auto)"),
+        (Auto, SMOOTH, "Lagrangian(Auto) for Race, Interior(Usual) if Factorable, Lagrangian(Auto)"),
         (Auto, Features { is_convex: false, ..SMOOTH }, "Lagrangian(Auto)"),
         (Auto, BOXED_QP, "Lagrangian(Auto)"),
-        (Auto, TRANSPORT, "Dual(Auto), Lagrangian(Auto) for Iterations(1000), Barrier(Zero), Lagrangian(Auto)"),
-        (Auto, SMALL_TRANSPORT, "Lagrangian(Auto) for Iterations(1000), Barrier(Zero), Lagrangian(Auto)"),
-        (Auto, MANY_MARGINALS, "Lagrangian(Auto) for Iterations(1000), Barrier(Zero), Lagrangian(Auto)"),
-        (Auto, CONSTRAINED, "Lagrangian(Auto) for Iterations(150), Barrier(Zero), Lagrangian(Auto)"),
-        (Auto, Features { is_convex: false, ..CONSTRAINED }, "Lagrangian(Auto) for Iterations(150), \
-            Barrier(Last), Barrier(Zero), Lagrangian(Auto), Restart(Auto)"),
-        (Auto, RATIO, "Lagrangian(Auto), Barrier(Last), Barrier(Zero), Lagrangian(Auto)"),
-        (Auto, DETERMINANT, "Lagrangian(Auto)"),
-        (Auto, SPARSE_QP, "Lagrangian(Auto) if Warm for Iterations(20), \
-            Lagrangian(LbfgsB) if FactorsFillIn for FewFactorizations, \
-            Interior if Factorable, Admm if NotFactorable, Lagrangian(Auto)"),
-        (Auto, THIN_QP, "Lagrangian(Auto) for Iterations(300), \
-            Interior if Factorable, Admm if NotFactorable, Lagrangian(Auto)"),
-        (Auto, DENSE_QP, "Lagrangian(Auto) for Iterations(1000), \
-            Interior if Factorable, Admm if NotFactorable, Lagrangian(Auto)"),
-        (Auto, GPU_QP, "Lagrangian(Auto) for Iterations(1000), \
-            Interior if Factorable, Admm if NotFactorable, Lagrangian(Auto)"),
-        (Auto, FEW_ROWS, "Lagrangian(Auto) for Iterations(1000), Interior if Factorable, Lagrangian(Auto)"),
+        (Auto, TRANSPORT, "Dual(Auto), Lagrangian(Auto) for Race, Interior(Usual) if Factorable, Lagrangian(Auto)"),
+        (Auto, SMALL_TRANSPORT, "Lagrangian(Auto) for Race, Interior(Usual) if Factorable, Lagrangian(Auto)"),
+        (Auto, MANY_MARGINALS, "Lagrangian(Auto) for Race, Interior(Usual) if Factorable, Lagrangian(Auto)"),
+        (Auto, CONSTRAINED, "Lagrangian(Auto) for Race, Interior(Usual) if Factorable, Lagrangian(Auto)"),
+        (Auto, Features { is_convex: false, ..CONSTRAINED }, "Lagrangian(Auto) for Race, Interior(Last), \
+            Interior(Usual) if Factorable, Interior(Zero), Lagrangian(Auto), Restart(Auto)"),
+        (Auto, Features { is_convex: false, rows: 500, densest: 0, ..CONSTRAINED }, "Lagrangian(Auto) if Warm for Iterations(20), \
+            Lagrangian(Auto) if FactorsFillIn for Race, \
+            Interior(Usual) if Factorable, Interior(Zero), Lagrangian(Auto), Restart(Auto)"),
+        (Auto, RATIO, "Lagrangian(Auto), Interior(Last), Interior(Usual) if Factorable, Interior(Zero), Lagrangian(Auto)"),
+        (Auto, INVERSE, "Lagrangian(Auto)"),
+        (Auto, SPARSE_QP, "Lagrangian(Auto) if Warm for Iterations(20), Lagrangian(Auto) if FactorsFillIn for Race, \
+            Interior(Usual) if Factorable, Admm if NotFactorable, Lagrangian(Auto)"),
+        (Auto, THIN_QP, "Lagrangian(Auto) for Race, Interior(Usual) if Factorable, Admm if NotFactorable, Lagrangian(Auto)"),
+        (Auto, DENSE_QP, "Lagrangian(Auto) for Race, Interior(Usual) if Factorable, Admm if NotFactorable, Lagrangian(Auto)"),
+        (Auto, GPU_QP, "Lagrangian(Auto) for Iterations(1000), Admm if NotFactorable, Lagrangian(Auto)"),
+        (Auto, FEW_ROWS, "Lagrangian(Auto) for Race, Interior(Usual) if Factorable, Lagrangian(Auto)"),
         (LbfgsB, TRANSPORT, "Dual(LbfgsB), Lagrangian(LbfgsB)"),
         (LbfgsB, SPARSE_QP, "Lagrangian(LbfgsB)"),
         (Newton, TRANSPORT, "Lagrangian(Newton)"),
         (Newton, SPARSE_QP, "Lagrangian(Newton) if Warm for Iterations(20), \
-            Interior if Factorable, Lagrangian(Newton)"),
+            Lagrangian(Newton) if FactorsFillIn for Race, Interior(Usual) if Factorable, Lagrangian(Newton)"),
         (CoordinateDescent, FEW_ROWS, "Lagrangian(CoordinateDescent)"),
         (Admm, DENSE_QP, "Admm"),
         (Admm, SMOOTH, "`Method::Admm` does not fit this model: it is no quadratic program"),
-        (Interior, BOXED_QP, "Lagrangian(Newton) if Warm for Iterations(20), Interior, Lagrangian(Newton)"),
-        (Interior, SMOOTH, "Lagrangian(Newton) if Warm for Iterations(20), Barrier(Zero), Lagrangian(Newton)"),
-        (Interior, DETERMINANT, "`Method::Interior` does not fit this model: it has a determinant"),
+        (Interior, BOXED_QP, "Lagrangian(Newton) if Warm for Iterations(20), Interior(Usual), Lagrangian(Newton)"),
+        (Interior, SMOOTH, "Lagrangian(Newton) if Warm for Iterations(20), Interior(Usual), Lagrangian(Newton)"),
+        (Interior, INVERSE, "`Method::Interior` does not fit this model: it has an inverse"),
     ];
     for (method, features, expected) in table {
         assert_eq!(
@@ -148,6 +148,7 @@ fn minimizers() {
         can_assemble: true,
         has_terms: false,
         is_piecewise: false,
+        decomposes: false,
         iteration_cost: 6e9,
         tolerance: 1e-6,
     };
@@ -173,6 +174,7 @@ fn minimizers() {
         (Event::Start, Subproblem { has_terms: true, ..large }, false, None),
         (Event::Start, wide, true, Some(17.0)),
         (Event::Start, Subproblem { can_assemble: false, ..wide }, true, None),
+        (Event::Start, Subproblem { decomposes: true, has_terms: true, ..large }, false, Some(f64::INFINITY)),
         (Event::ShortFirstStep, large, false, Some(17.0)),
         (progress(1e-3), large, false, Some(10.0)),
         (progress(1.0), large, false, Some(30.0)),
@@ -189,5 +191,14 @@ fn minimizers() {
             (coordinates, newton),
             "{event:?} on {problem:?}"
         );
+    }
+}
+
+#[test]
+fn races() {
+    // The share of the work so far that a step of the interior method may cost, to be taken.
+    for (error, share) in [(10.0, 0.3), (1e-2, 0.1), (1e-3, 0.05), (1e-6, 0.05)] {
+        let step = race::winning_step(1.0, error, 1e-6);
+        assert!((step - share).abs() < 1e-12, "{step} at {error}");
     }
 }

@@ -262,3 +262,29 @@ fn no_optimum_is_reported_as_on_the_cpu() {
         assert_eq!(solver.run(&on_gpu()).unwrap().report().status, status);
     }
 }
+
+#[test]
+#[ignore = "needs a CUDA device or the stand-in driver: run .ci/gpu"]
+fn spectral_functions_and_groups() {
+    geno! {
+        parameters Matrix C, G; Vector c
+        variables Matrix X; Vector x
+        min
+            norm2(X - C)^2 + 0.3*normnuc(X) + 0.2*sigma_max(X) + 0.1*lambda_max(X)
+                + norm2(x - c)^2 + sum(sqrt(G*x.^2))
+        st
+            floor: X >> 0.2*eye
+    }
+    let mut random = Random::new(11);
+    let (target, c) = (
+        random.normal_matrix(4, 4, 1.0),
+        random.normal_vector(5, 1.0),
+    );
+    let groups = Mat::from_fn(2, 5, |i, j| f64::from(j == 2 || j / 3 == i));
+    agree!(
+        Solver::new(&target, &groups, &c),
+        |fit| fit.X,
+        fit.x,
+        fit.dual_floor()
+    );
+}

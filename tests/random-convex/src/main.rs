@@ -56,7 +56,9 @@ impl Run {
             seed: arguments.opt_value_from_str("--seed")?.unwrap_or(0),
             count: arguments.opt_value_from_str("--count")?.unwrap_or(1000),
             methods: match method.as_deref().unwrap_or("auto") {
-                "all" => METHODS.into_iter().flat_map(geno_support::method).collect(),
+                "all" => METHODS
+                    .map(|name| geno_support::method(name).expect("a method's name"))
+                    .to_vec(),
                 name => vec![geno_support::method(name)?],
             },
             only: arguments.opt_value_from_str("--only")?.unwrap_or_default(),

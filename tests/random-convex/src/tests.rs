@@ -18,7 +18,7 @@ use crate::solvers::Answer;
 #[test]
 fn no_verdict_is_false() {
     const COUNT: usize = 600;
-    const LEAST_RIGHT: usize = COUNT * 95 / 100;
+    const LEAST_RIGHT: usize = COUNT * 98 / 100;
 
     let run = Run {
         seed: 0,

@@ -40,21 +40,70 @@ impl Csr {
             "shapes of a sum"
         );
         let mut out = Self::with_cols(self.cols);
-        for row in 0..self.rows() {
-            let (mut left, mut right) = (self.row(row).peekable(), other.row(row).peekable());
-            out.push_row(std::iter::from_fn(|| {
-                let col = left
-                    .peek()
-                    .into_iter()
-                    .chain(right.peek())
-                    .map(|entry| entry.0)
-                    .min()?;
-                let terms =
-                    [&mut left, &mut right].map(|side| side.next_if(|entry| entry.0 == col));
-                Some((col, terms.iter().flatten().map(|entry| entry.1).sum()))
-            }));
+        out.reserve(self.rows(), self.values.len() + other.values.len());
+        for (own, others) in self.starts.windows(2).zip(other.starts.windows(2)) {
+            let (mut i, mut k) = (own[0], others[0]);
+            while i < own[1] || k < others[1] {
+                let left = if i < own[1] {
+                    self.indices[i]
+                } else {
+                    u32::MAX
+                };
+                let right = if k < others[1] {
+                    other.indices[k]
+                } else {
+                    u32::MAX
+                };
+                out.indices.push(left.min(right));
+                out.values.push(
+                    if left <= right { self.values[i] } else { 0.0 }
+                        + if right <= left { other.values[k] } else { 0.0 },
+                );
+                (i, k) = (
+                    i + usize::from(left <= right),
+                    k + usize::from(right <= left),
+                );
+            }
+            out.starts.push(out.indices.len());
         }
         out
+    }
+
+    /// The square matrix with these entries on its diagonal.
+    pub fn diagonal(values: Vec<f64>) -> Self {
+        let (len, empty) = (values.len(), Self::with_cols(values.len()));
+        Self {
+            starts: (0..=len).collect(),
+            indices: (0..len as u32).collect(),
+            values,
+            ..empty
+        }
+    }
+
+    /// The same entries so many columns further on, in a matrix of `cols` columns.
+    pub fn shifted(mut self, offset: usize, cols: usize) -> Self {
+        assert!(offset + self.cols <= cols, "a shift past the last column");
+        self.indices
+            .iter_mut()
+            .for_each(|col| *col += offset as u32);
+        Self {
+            cols: Self::with_cols(cols).cols,
+            ..self
+        }
+    }
+
+    /// Appends the rows of another matrix.
+    pub fn append(&mut self, other: Self) {
+        assert_eq!(self.cols, other.cols, "columns of a stack");
+        if self.rows() == 0 {
+            *self = other;
+            return;
+        }
+        let entries = self.values.len();
+        self.starts
+            .extend(other.starts[1..].iter().map(|start| entries + start));
+        self.indices.extend(other.indices);
+        self.values.extend(other.values);
     }
 
     /// Multiplies each row by its factor.
@@ -64,6 +113,16 @@ impl Csr {
             self.values[ends[0]..ends[1]]
                 .iter_mut()
                 .for_each(|value| *value *= factor);
+        }
+    }
+
+    /// Multiplies each entry by a function of its row and its column.
+    pub fn scale(&mut self, factor: impl Fn(usize, usize) -> f64) {
+        for (row, ends) in self.starts.windows(2).enumerate() {
+            let entries = self.values[ends[0]..ends[1]]
+                .iter_mut()
+                .zip(&self.indices[ends[0]..ends[1]]);
+            entries.for_each(|(value, &col)| *value *= factor(row, col as usize));
         }
     }
 

@@ -30,9 +30,10 @@ impl Csr {
     }
 
     /// Appends a row of `(column, value)` pairs with strictly rising columns.
+    #[inline]
     pub fn push_row(&mut self, entries: impl IntoIterator<Item = (usize, f64)>) {
         let mut next = 0;
-        for (col, value) in entries {
+        entries.into_iter().for_each(|(col, value)| {
             assert!(
                 next <= col && col < self.cols,
                 "column out of order or range"
@@ -40,8 +41,15 @@ impl Csr {
             next = col + 1;
             self.indices.push(col as u32);
             self.values.push(value);
-        }
+        });
         self.starts.push(self.indices.len());
+    }
+
+    /// Makes room for so many more rows and entries.
+    pub fn reserve(&mut self, rows: usize, entries: usize) {
+        self.starts.reserve(rows);
+        self.indices.reserve(entries);
+        self.values.reserve(entries);
     }
 
     /// The number of rows.
@@ -77,6 +85,11 @@ impl Csr {
     /// The value of each stored entry, to be changed.
     pub fn values_mut(&mut self) -> &mut [f64] {
         &mut self.values
+    }
+
+    /// The [`starts`](Self::starts), and the values to be changed.
+    pub fn parts_mut(&mut self) -> (&[usize], &mut [f64]) {
+        (&self.starts, &mut self.values)
     }
 
     /// The `(column, value)` pairs of one row.

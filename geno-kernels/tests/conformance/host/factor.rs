@@ -138,10 +138,26 @@ fn psd_root_drops_the_negative_eigenvalues() {
 #[test]
 fn sparse_ldlt_solves_quasi_definite_systems() {
     let rng = &mut Rng::with_seed(53);
-    // The last is dense enough for supernodes.
-    for (n, density) in [(0, 0.0), (1, 0.0), (7, 0.3), (200, 0.01), (300, 0.3)] {
+    // From single entries to wide supernodes, and then rows of dense data that end in so many columns.
+    let scattered = [
+        (0, 0.0),
+        (1, 0.0),
+        (7, 0.3),
+        (60, 0.08),
+        (200, 0.01),
+        (700, 0.004),
+        (300, 0.3),
+    ];
+    let bordered = [(90, 3), (400, 40), (600, 100)].map(|(n, border)| (n, 0.001, border));
+    for (n, density, border) in scattered
+        .map(|(n, density)| (n, density, 0))
+        .into_iter()
+        .chain(bordered)
+    {
         let signs: Vec<i8> = (0..n).map(|_| if rng.bool() { 1 } else { -1 }).collect();
-        let (off, x) = (thinned(rng, n, n, density), random(rng, n, 1));
+        let (mut off, x) = (thinned(rng, n, n, density), random(rng, n, 1));
+        off.get_mut(n - border.., ..)
+            .copy_from(random(rng, border, n));
         let matrix = Mat::from_fn(n, n, |i, j| {
             if i == j {
                 f64::from(signs[i])

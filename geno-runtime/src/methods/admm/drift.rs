@@ -6,9 +6,9 @@
 use geno_kernels::View;
 
 use super::Split;
+use super::Splitting;
 use crate::device::operands;
 use crate::error::Result;
-use crate::methods::lifted::Lifted;
 use crate::model::Problem;
 
 const TOLERANCE: f64 = 1e-4;
@@ -43,7 +43,7 @@ impl Drift {
             slope,
             offsets: like()?,
         };
-        Lifted::differentiate(p, origin, drift.zeros.iter().copied())?;
+        Splitting::differentiate(p, origin, drift.zeros.iter().copied())?;
         p.device.copy(p.merit.gradient, slope);
         p.merit
             .arguments
@@ -57,7 +57,7 @@ impl Drift {
     pub fn check(
         &mut self,
         p: &mut Problem<'_, '_>,
-        lifted: &Lifted,
+        lifted: &Splitting,
         x: View,
         splits: &[Split],
     ) -> Result<bool> {
@@ -80,7 +80,7 @@ impl Drift {
     }
 
     /// `A'δy = 0`, with a negative support function of the limits.
-    fn is_infeasible(&self, p: &mut Problem<'_, '_>, lifted: &Lifted) -> Result<bool> {
+    fn is_infeasible(&self, p: &mut Problem<'_, '_>, lifted: &Splitting) -> Result<bool> {
         let (mut size, mut support) = (0.0_f64, 0.0);
         for ((rows, &change), &offset) in
             lifted.rows.iter().zip(&self.multipliers).zip(&self.offsets)
@@ -103,12 +103,12 @@ impl Drift {
         if support >= 0.0 {
             return Ok(false);
         }
-        Lifted::differentiate(p, self.origin, self.multipliers.iter().copied())?;
+        Splitting::differentiate(p, self.origin, self.multipliers.iter().copied())?;
         Ok(self.gradient_change(p, lifted)? <= TOLERANCE * size)
     }
 
     /// `P δx = 0` and `q'δx < 0`, with `A δx` heading for no finite limit.
-    fn is_unbounded(&self, p: &mut Problem<'_, '_>, lifted: &Lifted) -> Result<bool> {
+    fn is_unbounded(&self, p: &mut Problem<'_, '_>, lifted: &Splitting) -> Result<bool> {
         let [size, descent] = p.device.reduce(
             operands![self.x, lifted.units, self.slope],
             [],
@@ -120,7 +120,7 @@ impl Drift {
         if lifted.weight * descent >= -TOLERANCE * size {
             return Ok(false);
         }
-        Lifted::differentiate(p, self.x, self.zeros.iter().copied())?;
+        Splitting::differentiate(p, self.x, self.zeros.iter().copied())?;
         let mut worst = lifted.weight * self.gradient_change(p, lifted)?;
         for ((rows, &value), &offset) in lifted
             .rows
@@ -143,7 +143,7 @@ impl Drift {
     }
 
     /// The largest equilibrated entry of the last gradient less `q`.
-    fn gradient_change(&self, p: &mut Problem<'_, '_>, lifted: &Lifted) -> Result<f64> {
+    fn gradient_change(&self, p: &mut Problem<'_, '_>, lifted: &Splitting) -> Result<f64> {
         let inputs = operands![p.merit.gradient, self.slope, lifted.units];
         let [largest] = p
             .device

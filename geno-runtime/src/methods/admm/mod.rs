@@ -6,6 +6,7 @@
 //! problem's merit function, so it is solved for the change of `x̃`, which is the warm start.
 
 mod drift;
+mod splitting;
 
 use geno_kernels::View;
 
@@ -13,9 +14,10 @@ use crate::Method;
 use crate::device::operands;
 use crate::error::Result;
 use crate::linalg::{Effort, System};
-use crate::methods::{Lifted, Reply, Solver, Start, Stop};
+use crate::methods::{Reply, Solver, Start, Stop, lifted};
 use crate::model::{Iterate, Model, Problem, Quantity, worst};
 use drift::Drift;
+pub(crate) use splitting::Splitting;
 
 const RELAXATION: f64 = 1.6;
 const PROXIMAL: f64 = 1e-6;
@@ -57,7 +59,7 @@ impl Residuals {
 }
 
 pub(crate) struct Admm {
-    lifted: Lifted,
+    lifted: Splitting,
     x: View,
     /// `x̃`, and its last change.
     solution: View,
@@ -118,7 +120,8 @@ impl Solver for Admm {
 }
 
 impl Admm {
-    pub fn new(model: &mut Model<'_, '_>, lifted: Lifted, start: &Start) -> Result<Self> {
+    pub fn new(model: &mut Model<'_, '_>, start: &Start) -> Result<Self> {
+        let lifted = Splitting::new(model)?;
         let (start, warm) = (&start.entries(model), &start.admm);
         let p = &mut Problem::resume(model, lifted.problem);
         let [x, solution, change] = p.device.vectors(p.len())?;
@@ -173,7 +176,7 @@ impl Admm {
     }
 
     fn set_penalties(&mut self, p: &mut Problem<'_, '_>) {
-        let Lifted {
+        let Splitting {
             rows,
             lifting,
             weight,
@@ -220,7 +223,7 @@ impl Admm {
     }
 
     fn iterate(&mut self, p: &mut Problem<'_, '_>) -> Result<()> {
-        let Lifted {
+        let Splitting {
             rows,
             lifting,
             units,
@@ -306,8 +309,8 @@ impl Admm {
     }
 
     fn measure(&mut self, p: &mut Problem<'_, '_>) -> Result<()> {
-        Lifted::differentiate(p, self.x, self.splits.iter().map(|split| split.y))?;
-        let Lifted {
+        Splitting::differentiate(p, self.x, self.splits.iter().map(|split| split.y))?;
+        let Splitting {
             rows,
             units,
             weight,
@@ -356,6 +359,10 @@ impl Admm {
 
     fn point(&self, model: &mut Model<'_, '_>) -> Result<Iterate> {
         let state = self.state(model)?;
-        Ok(self.lifted.iterate(model, &state[0], &state[1..]))
+        lifted::iterate(
+            model,
+            &state[0],
+            &state[1..].iter().map(Vec::as_slice).collect::<Vec<_>>(),
+        )
     }
 }

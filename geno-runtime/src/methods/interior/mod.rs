@@ -1,130 +1,249 @@
-//! Mehrotra's predictor and corrector on a proximal augmented Lagrangian, as in PIQP (Schwan, Jiang,
-//! Kuhn and Jones, 2023).
+//! The primal-dual interior method, for smooth objectives and rows, convex or not, with second-order
+//! and semidefinite cones.
 //!
 //! Projected steps find the active set a few entries at a time, which is slow for a large program
-//! that is nearly linear. This takes some dozens of sparse factorizations, whatever the active set.
+//! that is nearly linear. This takes some dozens of factorizations, whatever the active set.
 
+mod cones;
+mod direction;
+mod filter;
+mod point;
+mod presolve;
 mod program;
+mod ray;
+mod recovery;
+mod scaling;
+mod schur;
+mod search;
+mod start;
 mod steps;
+mod system;
 
-use super::{Lifted, Reply, Solver, Stop, crossover};
+use super::{Reply, Solver, Stop, lifted};
 use crate::Method;
+use crate::cost::NEGLIGIBLE;
 use crate::error::Result;
-use crate::model::{Iterate, Model, Problem};
-pub(crate) use program::InteriorProgram;
-use steps::Residuals;
+use crate::model::{Iterate, Model};
+use point::{Point, largest};
+use steps::Steps;
 
-const MOST_ITERATIONS: usize = 250;
-/// Iterations without progress that end it, as for a program without an optimum.
-const PATIENCE: usize = 40;
-/// The most points that are proposed.
-const MOST_PROPOSALS: usize = 20;
-/// With a larger residual, a point is only a start for another method.
-const SETTLED: f64 = 1e-9;
-/// With a larger one still, it is not even that.
+const MOST_ITERATIONS: usize = 300;
+/// Iterations without progress that end it: in general, and once the error is within the tolerance.
+const PATIENCE: [usize; 2] = [30, 3];
+/// The share of the tolerance at which a point is proposed: that of a conic program, and of any other,
+/// where the barrier moves the variables by more.
+const MARGINS: [f64; 2] = [0.05, 2e-3];
+/// A point that is good enough gets further steps, down to this error, while they cost next to
+/// nothing or gain this factor each. They make the variables accurate, and the certifier's work short.
+const FINAL_ERROR: f64 = 1e-12;
+const FAST: f64 = 30.0;
+const MOST_CENTRINGS: usize = 2;
+const MOST_PROPOSALS: usize = 8;
+/// With a larger error, a point is no start for another method.
 const USEFUL: f64 = 1e-4;
+/// The multipliers are reported as a contradiction, and the columns as running off, when they have
+/// passed these marks, which then move on by this factor.
+const CONTRADICTION: f64 = 1e-3;
+const DIVERGENCE: f64 = 1e6;
+const FURTHER: f64 = 1e3;
+/// Beyond this size, neither the columns nor the multipliers have digits left to gain.
+const FARTHEST: f64 = 1e30;
 
 pub(crate) struct Interior {
-    program: InteriorProgram,
-    lifted: Lifted,
-    /// Whether another step can be taken.
-    is_sound: bool,
+    steps: Steps,
+    /// Whether another step can be taken. None before the first.
+    is_sound: Option<bool>,
     iterations: usize,
-    /// The least error so far, and the iterations since.
+    /// The least error so far, the iterations since, and that point if it is of any use.
     least_error: f64,
     idle: usize,
+    best: Option<Point>,
+    /// The first point that met the rows.
+    feasible: Option<Point>,
+    /// Whether the steps are worth going on with, however good the point is.
+    is_polishing: bool,
+    centrings: usize,
+    /// The proposals so far. Each point is proposed rounded, and then as it is.
     proposals: usize,
-    /// The last point that is near.
-    near: Option<Iterate>,
+    marks: [f64; 2],
 }
 
 impl Interior {
-    pub fn new(mut program: InteriorProgram, lifted: Lifted) -> Result<Self> {
-        Ok(Self {
-            is_sound: program.start()?,
+    /// Unless the program is conic, it starts near a point of the model. `is_convex` says that a
+    /// quadratic objective is. None if the functions are not finite there, or the factors too large.
+    pub fn new(model: &mut Model<'_, '_>, near: &[f64], is_convex: bool) -> Result<Option<Self>> {
+        Ok(model
+            .scoped(|model| Steps::new(model, near, is_convex))?
+            .map(|steps| Self {
+                steps,
+                is_sound: None,
+                iterations: 0,
+                least_error: f64::INFINITY,
+                idle: 0,
+                best: None,
+                feasible: None,
+                is_polishing: false,
+                centrings: 0,
+                proposals: 0,
+                marks: [CONTRADICTION, DIVERGENCE],
+            }))
+    }
+
+    /// What one step costs, or a lower bound that is above `up_to`; see [`crate::cost`].
+    pub fn cost(&mut self, up_to: f64) -> Result<f64> {
+        self.steps.analyse(up_to)?;
+        Ok(self.steps.cost())
+    }
+
+    fn iterate(
+        &self,
+        model: &mut Model<'_, '_>,
+        point: &Point,
+        is_rounded: bool,
+    ) -> Result<Iterate> {
+        recovery::iterate(model, &self.steps.program, point, is_rounded)
+    }
+
+    fn target(&self, tolerance: f64) -> f64 {
+        (MARGINS[usize::from(!self.steps.program.lifting.is_conic)] * tolerance).max(FINAL_ERROR)
+    }
+
+    fn proposal(&self, model: &mut Model<'_, '_>, is_rounded: bool) -> Result<Iterate> {
+        self.iterate(
+            model,
+            self.best.as_ref().unwrap_or(&self.steps.point),
+            is_rounded,
+        )
+    }
+
+    /// Takes a step, and says whether the best point is now worth proposing.
+    fn step(&mut self, model: &mut Model<'_, '_>) -> Result<bool> {
+        let (problem, cost) = (&mut lifted::problem(model)?, self.steps.cost());
+        let (tolerance, target) = (problem.tolerance, self.target(problem.tolerance));
+        let centres = self.is_due_to_centre(target);
+        self.centrings += usize::from(centres);
+        self.is_sound = Some(self.steps.step(problem, centres)?);
+        self.iterations += 1;
+        let Steps {
             program,
-            lifted,
-            iterations: 0,
-            least_error: f64::INFINITY,
-            idle: 0,
-            proposals: 0,
-            near: None,
+            point,
+            errors,
+            ..
+        } = &self.steps;
+        if problem.monitor.is_observed {
+            problem
+                .device
+                .backend
+                .write(problem.merit.x, &program.unknowns(&point.x));
+            problem.launch()?;
+        }
+        let progress = problem.progress()?;
+        problem.monitor.work += cost;
+        problem.monitor.record(progress, errors.residual);
+
+        let error = errors.residual.max(errors.gap);
+        if self.feasible.is_none() && errors.primal <= target {
+            self.feasible = Some(point.clone());
+        }
+        let gain = self.least_error / error;
+        self.idle += 1;
+        if gain > 1.1 || (centres && gain > 0.5 && self.centrings <= MOST_CENTRINGS) {
+            (self.least_error, self.idle) = (error, 0);
+            self.best = (error <= USEFUL).then(|| point.clone());
+        }
+        self.is_polishing = self.least_error > FINAL_ERROR
+            && self.proposals == 0
+            && (gain > FAST || cost * self.iterations as f64 <= NEGLIGIBLE);
+        Ok(match self.idle {
+            0 => error <= target && !self.is_polishing && !self.is_due_to_centre(target),
+            idle => self.least_error <= tolerance && idle == PATIENCE[1],
         })
     }
 
-    /// The unknowns in the model's units.
-    fn unknowns(&self) -> Vec<f64> {
-        self.program
-            .x
-            .iter()
-            .zip(&self.program.scales)
-            .map(|(x, scale)| x / scale)
-            .collect()
-    }
-
-    /// Counts an iteration.
-    fn record(&mut self, model: &mut Model<'_, '_>, residuals: &Residuals) -> Result<()> {
-        let p = &mut Problem::resume(model, self.lifted.problem);
-        if p.monitor.is_observed {
-            p.device.backend.write(p.merit.x, &self.unknowns());
-            p.launch()?;
-        }
-        let progress = p.progress()?;
-        p.monitor.record(progress, residuals.error);
-        let error = residuals.error.max(residuals.gap);
-        (self.least_error, self.idle) = if error < 0.9 * self.least_error {
-            (error, 0)
-        } else {
-            (self.least_error, self.idle + 1)
+    /// Whether the gap is small enough, and only the residuals are not.
+    fn is_due_to_centre(&self, target: f64) -> bool {
+        let errors = &self.steps.errors;
+        let is_polished = match self.steps.program.lifting.is_conic {
+            true => {
+                errors.residual <= FINAL_ERROR
+                    || self.is_polishing
+                    || self.centrings >= MOST_CENTRINGS
+            }
+            false => errors.residual <= target || errors.primal > USEFUL,
         };
-        self.iterations += 1;
-        Ok(())
+        self.iterations > 0 && errors.gap <= target && errors.mu > 0.0 && !is_polished
     }
 
-    /// The model's own point and multipliers.
-    fn iterate(&self, model: &Model<'_, '_>, residuals: &Residuals) -> Iterate {
-        let (len, lifted) = (self.program.x.len(), &self.lifted);
-        let pairs = residuals.multipliers[len..]
+    /// The evidence that the point holds of a program without an optimum, if it is new.
+    fn evidence(&mut self, model: &mut Model<'_, '_>) -> Result<Option<Stop>> {
+        let (size, contradiction) = (
+            largest(&self.steps.point.x),
+            self.steps.errors.contradiction,
+        );
+        if contradiction < self.marks[0] && model.convexity.feasible_set {
+            self.marks[0] = contradiction / FURTHER;
+            let point =
+                model.scoped(|model| self.steps.contradiction(&mut lifted::problem(model)?))?;
+            return Ok(Some(Stop::Contradicted(
+                self.iterate(model, &point, false)?,
+            )));
+        } else if size <= self.marks[1] {
+            return Ok(None);
+        }
+        self.marks[1] = size * FURTHER;
+        let (rays, Steps { program, point, .. }) = (self.steps.rays()?, &self.steps);
+        let columns = &program.reduction.columns[..model.primal().layout.len];
+        let entry = |ray: &[f64], column: u32| {
+            ray.get(column as usize).map_or(0.0, |entry| {
+                size * entry * program.scaling.units[column as usize]
+            })
+        };
+        let directions = rays
             .iter()
-            .zip(&self.program.scales[len..]);
-        let mut unscaled = pairs.map(|(y, scale)| y * scale / lifted.weight);
-        let blocks = &lifted.rows[..lifted.lifting.blocks.len()];
-        let multipliers: Vec<Vec<f64>> = blocks
-            .iter()
-            .map(|rows| unscaled.by_ref().take(rows.lower.len()).collect())
+            .map(|ray| columns.iter().map(|&column| entry(ray, column)).collect())
             .collect();
-        lifted.iterate(model, &self.unknowns(), &multipliers)
+        let origin = self.iterate(model, self.feasible.as_ref().unwrap_or(point), false)?;
+        Ok(Some(Stop::Diverged {
+            origin,
+            far: self.iterate(model, point, false)?,
+            directions,
+        }))
     }
 }
 
 impl Solver for Interior {
     fn run(&mut self, model: &mut Model<'_, '_>, _: Reply) -> Result<Stop> {
-        let tolerance = model.monitor.options.tolerance;
+        if self.proposals % 2 == 1 && self.steps.point.bounds > 0 {
+            self.proposals += 1;
+            return self.proposal(model, false).map(Stop::Settled);
+        }
+        self.proposals = self.proposals.next_multiple_of(2);
+        if self.is_sound.is_none() {
+            self.steps.analyse(f64::INFINITY)?;
+            self.is_sound = Some(self.steps.begin()?);
+        }
         model.monitor.begin(Method::Interior);
-        while self.is_sound
+        while self.is_sound == Some(true)
             && self.iterations < MOST_ITERATIONS
-            && self.idle <= PATIENCE
+            && self.idle < PATIENCE[0]
             && self.proposals < MOST_PROPOSALS
-            && model.monitor.stop().is_none()
+            && largest(&self.steps.point.x).max(largest(&self.steps.point.y)) < FARTHEST
         {
-            self.is_sound = self.program.step()?;
-            let residuals = self.program.residuals();
-            self.record(model, &residuals)?;
-            let Residuals { error, gap, .. } = residuals;
-            let is_last = model.monitor.stop().is_some()
-                || (self.idle == PATIENCE && self.least_error < USEFUL);
-            if !(is_last || error.max(gap) <= 10.0 * tolerance) {
-                continue;
-            }
-            self.is_sound &= gap > 1e-24 || error > 1e-14;
-            let (iterate, has_converged) =
-                crossover::round(model, &self.iterate(model, &residuals), error <= SETTLED)?;
-            self.near = Some(iterate.clone());
-            if has_converged {
+            if model.monitor.stop().is_some() {
+                return Ok(Stop::Ended(Some(self.proposal(model, false)?)));
+            } else if model.scoped(|model| self.step(model))?
+                || (self.is_sound == Some(false) && self.best.is_some() && self.proposals == 0)
+            {
                 self.proposals += 1;
-                return Ok(Stop::Settled(iterate));
+                return self.proposal(model, true).map(Stop::Settled);
+            } else if let Some(stop) = self.evidence(model)? {
+                return Ok(stop);
             }
         }
-        Ok(Stop::Ended(self.near.take()))
+        let last = self.best.as_ref().or(self.feasible.as_ref());
+        Ok(Stop::Ended(
+            last.map(|point| self.iterate(model, point, false))
+                .transpose()?,
+        ))
     }
 }

@@ -1,318 +1,304 @@
-//! The interior method's start, residuals and steps.
+//! One iteration: Mehrotra's predictor and corrector, and unless the program is conic and convex, a
+//! line search.
 
-use super::program::{InteriorProgram, Side};
+use super::cones::Cones;
+use super::direction::{Direction, Newton};
+use super::point::{Errors, Point};
+use super::program::Program;
+use super::search::{FIRST_DAMPING, Search};
+use super::system::{self, System};
+use super::{ray, start};
+use crate::cost;
 use crate::error::Result;
+use crate::methods::lifted;
+use crate::model::{Model, Problem};
 
-/// The share of the way to the boundary that a step takes.
-const BOUNDARY: f64 = 0.995;
-/// The proximal weight falls to this. Any more would hold back large multipliers.
-const LEAST_PROXIMAL: f64 = 1e-16;
+/// The share of the way to the boundary that a step takes: within a polyhedron, and within cones.
+const BOUNDARY: [f64; 2] = [0.995, 0.99];
+/// The proximal weight starts at the first of these, or for a program that is not conic at the second,
+/// and falls by a factor in each step to the last. Any more would hold back large multipliers.
+const PROXIMAL: [f64; 3] = [1e-6, 1e-10, 1e-16];
+const RELEASE: f64 = 0.2;
+/// A solve that leaves this relative residual is repeated with a larger weight.
+const INEXACT: f64 = 1e-4;
+/// With curvature, a primal step also changes the dual residual. So the two steps have one length
+/// within cones, and where either is shorter than this.
+const SHORT_STEP: f64 = 0.3;
+/// In a program that is not conic, `μ` stays above this share of the residuals.
+const LAG: f64 = 0.1;
+/// The searches in a row that may fail, each for another `μ`.
+const MOST_FAILURES: usize = 3;
+/// Each of these takes a digit or more off what the objective has left in the multipliers.
+const STEPS_WITHOUT_OBJECTIVE: usize = 4;
 
-/// The state's `v`, multipliers by entry of `v`, and gradient of the Lagrangian.
-pub(super) struct Residuals {
-    pub values: Vec<f64>,
-    pub multipliers: Vec<f64>,
-    pub gradient: Vec<f64>,
-    /// The largest relative primal or dual residual, and the relative gap.
-    pub error: f64,
-    pub gap: f64,
+pub(super) struct Steps {
+    pub program: Program,
+    cones: Cones,
+    pub point: Point,
+    pub errors: Errors,
+    /// None until the system has been analysed, and if it is too large.
+    newton: Option<Newton>,
+    least_cost: f64,
+    /// Whether the program is known to be conic and convex, so that any Newton step may be taken.
+    is_convex: bool,
+    is_curved: bool,
+    predictor: Direction,
+    direction: Direction,
+    search: Option<Search>,
+    failures: usize,
 }
 
-/// A change of the unknowns, the slacks with their duals, and the equalities' multipliers.
-struct Direction {
-    x: Vec<f64>,
-    sides: Vec<(f64, f64)>,
-    equalities: Vec<f64>,
-}
-
-fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
-    values
-        .into_iter()
-        .fold(0.0, |largest, value| largest.max(value.abs()))
-}
-
-impl InteriorProgram {
-    /// `v` for some `x`.
-    fn values(&self, x: &[f64]) -> Vec<f64> {
-        let mut values = x.to_vec();
-        values.resize(x.len() + self.rows.rows(), 0.0);
-        self.rows.apply(x, &mut values[x.len()..]);
-        values
-    }
-
-    pub(super) fn residuals(&self) -> Residuals {
-        let (len, values) = (self.x.len(), self.values(&self.x));
-        let mut multipliers = vec![0.0; values.len()];
-        self.sides
-            .iter()
-            .for_each(|side| multipliers[side.entry] -= side.sign * side.dual);
-        self.equalities
-            .iter()
-            .for_each(|&(entry, _, y)| multipliers[entry] = y);
-        let first = values.len() - self.signs.len();
-        self.signs
-            .iter()
-            .enumerate()
-            .for_each(|(k, sign)| multipliers[first + k] = sign * values[first + k]);
-        let (mut curvature, mut pull) = (vec![0.0; len], vec![0.0; len]);
-        self.direct.apply(&self.x, &mut curvature);
-        self.rows
-            .apply_transpose(&multipliers[len..], &mut pull, self.threads);
-        let gradient: Vec<f64> = (0..len)
-            .map(|k| curvature[k] + self.slope[k] + pull[k] + multipliers[k])
-            .collect();
-
-        let terms = largest(
-            curvature
-                .iter()
-                .chain(&self.slope)
-                .chain(&pull)
-                .chain(&multipliers)
-                .copied(),
-        );
-        let sides = self
-            .sides
-            .iter()
-            .map(|side| side.residual(&values) / (1.0 + side.slack));
-        let primal = largest(
-            sides.chain(
-                self.equalities
-                    .iter()
-                    .map(|&(entry, limit, _)| values[entry] - limit),
-            ),
-        );
-        let error = (largest(gradient.iter().copied()) / terms)
-            .max(primal / largest(values.iter().copied()).max(1e-8));
-        let squares: f64 = values[first..].iter().map(|value| value * value).sum();
-        let size = squares
-            + (0..len)
-                .map(|k| (curvature[k].abs() + self.slope[k].abs()) * self.x[k].abs())
-                .sum::<f64>();
-        let gap = self
-            .sides
-            .iter()
-            .map(|side| side.slack * side.dual)
-            .sum::<f64>()
-            / size.max(1e-8);
-        Residuals {
-            values,
-            multipliers,
-            gradient,
-            error: if (error + gap).is_finite() {
-                error
-            } else {
-                f64::INFINITY
-            },
-            gap,
+impl Steps {
+    /// None if the functions are not finite at the start, or their derivatives too large.
+    pub fn new(model: &mut Model<'_, '_>, near: &[f64], is_convex: bool) -> Result<Option<Self>> {
+        let Some((mut program, cones, x)) = Program::new(model, near)? else {
+            return Ok(None);
+        };
+        let (mut point, is_conic) = (Point::new(&program, x), program.lifting.is_conic);
+        if !is_conic {
+            start::centre(&program, &cones, &mut point);
+            point.gather_multipliers();
+            if !program.linearize(&mut lifted::problem(model)?, &point.x, &point.y)? {
+                return Ok(None);
+            }
+            point.gradient.clone_from(&program.gradient);
         }
+        Ok(Some(Self {
+            newton: None,
+            is_curved: program.matrices.diagonal().iter().any(|&entry| entry > 0.0),
+            least_cost: system::least_cost(&program, &cones),
+
+            program,
+            cones,
+            point,
+            errors: Errors::default(),
+            is_convex: is_convex && is_conic,
+            predictor: Direction::default(),
+            direction: Direction::default(),
+            search: None,
+            failures: 0,
+        }))
     }
 
-    /// Mehrotra's start: a least-squares point, with its slacks and duals moved inside.
-    pub(super) fn start(&mut self) -> Result<bool> {
-        let near = |side: &Side| side.limit.abs().max(1.0);
-        self.sides
-            .iter_mut()
-            .for_each(|side| (side.slack, side.dual) = (near(side), 1.0 / near(side)));
-        let Some(weights) = self.factor()? else {
+    /// Analyses the system, unless a step is sure to cost more than this.
+    pub fn analyse(&mut self, up_to: f64) -> Result<()> {
+        if self.newton.is_none() && self.least_cost <= up_to.min(f64::MAX) {
+            let proximal = PROXIMAL[usize::from(!self.program.lifting.is_conic)];
+            self.newton = System::new(&self.program, &self.cones, None)?
+                .map(|system| Newton::new(system, proximal));
+            self.least_cost = f64::INFINITY;
+        }
+        Ok(())
+    }
+
+    /// What one step costs, or before the analysis a lower bound; see [`crate::cost`].
+    pub fn cost(&self) -> f64 {
+        let matrices = &self.program.matrices;
+        let entries = [&matrices.direct, &matrices.gram, &matrices.jacobian]
+            .map(|matrix| matrix.values().len())
+            .iter()
+            .sum();
+        let assembly = if self.program.lifting.is_conic {
+            0.0
+        } else {
+            cost::sparse_assembly(entries)
+        };
+        self.newton
+            .as_ref()
+            .map_or(self.least_cost, |newton| newton.system.cost + assembly)
+    }
+
+    /// Moves to the first point. This and `step` return false on a breakdown.
+    pub fn begin(&mut self) -> Result<bool> {
+        let Self {
+            program,
+            cones,
+            point,
+            newton: Some(newton),
+            ..
+        } = self
+        else {
             return Ok(false);
         };
-        let direction = self.direction(&self.residuals(), &weights, |_, side| {
-            -side.slack * side.dual
-        });
-        self.advance(&direction, 1.0, 1.0);
-        let shift = |least: f64| (-1.5 * least).max(0.0);
-        let slack = shift(self.sides.iter().map(|side| side.slack).fold(0.0, f64::min));
-        let dual = shift(self.sides.iter().map(|side| side.dual).fold(0.0, f64::min));
-        let floor = (slack.max(1.0) * dual.max(1.0)).sqrt();
-        for side in &mut self.sides {
-            side.slack = side.slack.max(0.0) + slack.max(1.0);
-            side.dual = (side.dual.max(0.0) + dual.max(1.0)).min(1e3 * floor * floor / side.slack);
+        if program.lifting.is_conic {
+            if !start::least_squares(program, cones, point, newton, self.is_convex)? {
+                return Ok(false);
+            }
+            point.gather_multipliers();
+            program.extrapolate(&point.x, &mut point.values, &mut point.gradient);
         }
-        Ok(true)
+        newton.damping = if program.lifting.is_conic {
+            0.0
+        } else {
+            FIRST_DAMPING
+        };
+        self.search = (!self.is_convex).then(|| Search::new(point, cones));
+        Ok(self.measure())
     }
 
-    /// Factors the system, and returns the curvature that the limits give each entry of `v`.
-    fn factor(&mut self) -> Result<Option<Vec<f64>>> {
-        let (len, total) = (self.x.len(), self.x.len() + self.rows.rows());
-        while self.proximal < 1.0 {
-            let mut weights = vec![0.0; total - self.signs.len()];
-            self.sides.iter().for_each(|side| {
-                weights[side.entry] += side.dual / side.regularized_slack(self.proximal)
-            });
-            self.equalities
-                .iter()
-                .for_each(|&(entry, ..)| weights[entry] = 1.0 / self.proximal);
-            weights.extend(&self.signs);
-            let entry = |k: usize| {
-                if k < len {
-                    weights[k] + self.proximal
-                } else {
-                    -1.0 / weights[k].abs().max(1e-30).copysign(weights[k])
-                }
-            };
-            let diagonal: Vec<f64> = (0..total).map(entry).collect();
-            let signs: Vec<i8> = diagonal.iter().map(|entry| entry.signum() as i8).collect();
-            if self
-                .kkt
-                .factor(&vec![1.0; total], &diagonal, Some(&signs), self.threads)?
-                .is_some()
-            {
-                return Ok(Some(weights));
-            }
-            self.proximal *= 100.0;
-        }
-        Ok(None)
+    fn measure(&mut self) -> bool {
+        let is_inside = self.cones.scale(&self.point.s, &self.point.z);
+        self.errors = self.point.measure(&self.program, &self.cones);
+        is_inside && self.errors.residual.is_finite()
     }
 
-    /// Newton's direction, in which each slack times its dual changes by `target`.
-    fn direction(
-        &mut self,
-        at: &Residuals,
-        weights: &[f64],
-        target: impl Fn(usize, &Side) -> f64,
-    ) -> Direction {
-        let (len, proximal) = (self.x.len(), self.proximal);
-        // The multipliers change by `weights * Δv + shifts`.
-        let mut shifts = vec![0.0; weights.len()];
-        let pulls: Vec<f64> = (self.sides.iter().enumerate())
-            .map(|(k, side)| {
-                (target(k, side) - side.dual * side.residual(&at.values))
-                    / side.regularized_slack(proximal)
-            })
-            .collect();
-        self.sides
-            .iter()
-            .zip(&pulls)
-            .for_each(|(side, pull)| shifts[side.entry] -= side.sign * pull);
-        self.equalities
-            .iter()
-            .for_each(|&(entry, limit, _)| shifts[entry] = (at.values[entry] - limit) / proximal);
-        let right = |k: usize| {
-            if k < len {
-                -at.gradient[k] - shifts[k]
-            } else if weights[k] == 0.0 {
-                0.0
-            } else {
-                -shifts[k] / weights[k]
-            }
+    /// Estimates of the direction in which the columns run off.
+    pub fn rays(&mut self) -> Result<Vec<Vec<f64>>> {
+        let Some(newton) = &mut self.newton else {
+            return Ok(Vec::new());
         };
-        let mut solution: Vec<f64> = (0..weights.len()).map(right).collect();
-        self.kkt.solve(&mut solution, true);
-
-        // For a row, the solved change of its multiplier is more exact than one from `A Δx`.
-        let moved = self.values(&solution[..len]);
-        let change = |k: usize| {
-            if k < len || weights[k] < 1.0 {
-                moved[k]
-            } else {
-                (solution[k] - shifts[k]) / weights[k]
-            }
-        };
-        let sides = self
-            .sides
-            .iter()
-            .zip(&pulls)
-            .enumerate()
-            .map(|(k, (side, pull))| {
-                let dual = pull
-                    - side.dual * side.sign * change(side.entry) / side.regularized_slack(proximal);
-                let slack = if side.dual > side.slack {
-                    (target(k, side) - side.slack * dual) / side.dual
-                } else {
-                    side.sign * change(side.entry) + side.residual(&at.values) + proximal * dual
-                };
-                (slack, dual)
-            });
-        let equalities = self.equalities.iter().map(|&(k, ..)| {
-            if k < len {
-                weights[k] * moved[k] + shifts[k]
-            } else {
-                solution[k]
-            }
-        });
-        Direction {
-            sides: sides.collect(),
-            equalities: equalities.collect(),
-            x: solution[..len].to_vec(),
-        }
-    }
-
-    /// The longest primal and dual steps, up to 1, that keep `share` of each slack and dual.
-    fn lengths(&self, direction: &Direction, share: f64) -> (f64, f64) {
-        let limit = |longest: f64, value: f64, change: f64| {
-            if change < 0.0 {
-                longest.min(-share * value / change)
-            } else {
-                longest
-            }
-        };
-        self.sides.iter().zip(&direction.sides).fold(
-            (1.0, 1.0),
-            |(primal, dual), (side, change)| {
-                (
-                    limit(primal, side.slack, change.0),
-                    limit(dual, side.dual, change.1),
-                )
-            },
+        ray::directions(
+            &self.program,
+            &self.cones,
+            &self.point,
+            newton,
+            self.is_convex,
         )
     }
 
-    fn advance(&mut self, direction: &Direction, primal: f64, dual: f64) {
-        self.x
-            .iter_mut()
-            .zip(&direction.x)
-            .for_each(|(x, change)| *x += primal * change);
-        for (side, change) in self.sides.iter_mut().zip(&direction.sides) {
-            (side.slack, side.dual) = (side.slack + primal * change.0, side.dual + dual * change.1);
+    /// A point for Farkas's lemma. The multipliers of a linear objective would spoil its cancellation,
+    /// and rounding stops the others from outgrowing them, so it lies a few steps on without one.
+    pub fn contradiction(&mut self, problem: &mut Problem<'_, '_>) -> Result<Point> {
+        let start = self.point.clone();
+        let is_linear = self.is_convex && !self.is_curved && start.s.is_empty();
+        let Some(newton) = self.newton.as_ref().filter(|_| is_linear) else {
+            return Ok(start);
+        };
+        let (proximal, zero) = (newton.proximal, vec![0.0; self.program.len]);
+        self.point.gradient.clone_from(&zero);
+        let gradient = std::mem::replace(&mut self.program.gradient, zero);
+        let (mut best, mut is_sound) = ((self.errors.contradiction, start.clone()), self.measure());
+        for _ in 0..STEPS_WITHOUT_OBJECTIVE {
+            is_sound = is_sound && self.step(problem, false)?;
+            problem.monitor.work += self.cost();
+            if is_sound && self.errors.contradiction < best.0 {
+                best = (self.errors.contradiction, self.point.clone());
+            }
         }
-        self.equalities
+        (self.point, self.program.gradient) = (start, gradient);
+        self.newton
             .iter_mut()
-            .zip(&direction.equalities)
-            .for_each(|(equality, change)| equality.2 += dual * change);
+            .for_each(|newton| newton.proximal = proximal);
+        self.measure();
+        Ok(best.1)
     }
 
-    /// One iteration. Returns false on a breakdown.
-    pub(super) fn step(&mut self) -> Result<bool> {
-        let at = self.residuals();
-        let Some(weights) = self.factor()?.filter(|_| at.error.is_finite()) else {
+    /// A step that `centres` keeps the gap, and so can go all the way and remove the residuals.
+    pub fn step(&mut self, problem: &mut Problem<'_, '_>, centres: bool) -> Result<bool> {
+        let Self {
+            program,
+            cones,
+            point,
+            errors,
+            newton: Some(newton),
+            predictor,
+            direction,
+            ..
+        } = self
+        else {
             return Ok(false);
         };
-        let count = self.sides.len().max(1) as f64;
-        let mu = self
-            .sides
-            .iter()
-            .map(|side| side.slack * side.dual)
-            .sum::<f64>()
-            / count;
-        let mut direction = self.direction(&at, &weights, |_, side| -side.slack * side.dual);
-        if !self.sides.is_empty() {
-            let (primal, dual) = self.lengths(&direction, 1.0);
-            let pairs = self.sides.iter().zip(&direction.sides);
-            let mu_affine = pairs
-                .map(|(side, change)| {
-                    (side.slack + primal * change.0) * (side.dual + dual * change.1)
-                })
-                .sum::<f64>()
-                / count;
-            let sigma = (mu_affine / mu).clamp(0.0, 1.0).powi(3);
-            direction = self.direction(&at, &weights, |k, side| {
-                sigma * mu - side.slack * side.dual - direction.sides[k].0 * direction.sides[k].1
-            });
+        if !newton.factor(program, cones, point, self.is_convex)? {
+            return Ok(false);
         }
-        let (primal, dual) = self.lengths(&direction, BOUNDARY);
-        self.advance(&direction, primal, dual);
-        self.proximal = (0.2 * self.proximal).max(LEAST_PROXIMAL);
-        Ok(true)
-    }
-}
+        self.search
+            .iter_mut()
+            .for_each(|search| search.review(errors));
+        let held = centres
+            .then_some(errors.mu)
+            .or(self.search.as_ref().and_then(|search| search.held));
+        let (mut mu, mut predicted) = (held.unwrap_or(0.0), None);
+        if held.is_none() && point.degree(cones) > 0.0 {
+            newton.solve(
+                (program, cones, point),
+                &point.values.rows,
+                0.0,
+                None,
+                predictor,
+            );
+            let reached = predictor.mu(point, cones, predictor.lengths(point, cones, 1.0));
+            mu = errors.mu * (reached / errors.mu).clamp(0.0, 1.0).powi(3);
+            if self.search.is_some() {
+                // Curvature slows the residuals, which a small `μ` would leave behind at the boundary.
+                mu = mu.max(LAG * errors.mu.min(errors.primal.max(errors.dual)));
+            }
+            predicted = Some(&*predictor);
+        }
+        newton.solve(
+            (program, cones, point),
+            &point.values.rows,
+            mu,
+            predicted,
+            direction,
+        );
 
-impl Side {
-    fn residual(&self, values: &[f64]) -> f64 {
-        self.sign * (values[self.entry] - self.limit) - self.slack
-    }
+        if (newton.error > INEXACT || newton.error.is_nan()) && newton.proximal < PROXIMAL[0] {
+            newton.proximal *= 100.0;
 
-    /// The slack, plus the regularization that the proximal term adds.
-    fn regularized_slack(&self, proximal: f64) -> f64 {
-        self.slack + proximal * self.dual
+            return self.step(problem, centres);
+        }
+
+        match &mut self.search {
+            Some(search) if !program.lifting.is_conic || newton.shift > 0.0 => {
+                let mut has_moved = search.run(
+                    problem,
+                    (program, cones, point),
+                    newton,
+                    direction,
+                    (mu, predicted),
+                )?;
+                if !has_moved && predicted.is_some() {
+                    newton.solve(
+                        (program, cones, point),
+                        &point.values.rows,
+                        mu,
+                        None,
+                        direction,
+                    );
+                    has_moved = search.run(
+                        problem,
+                        (program, cones, point),
+                        newton,
+                        direction,
+                        (mu, None),
+                    )?;
+                }
+                self.failures = if has_moved { 0 } else { self.failures + 1 };
+                if !has_moved {
+                    search.give_up(errors);
+                }
+            }
+            _ => {
+                let mut lengths =
+                    direction.lengths(point, cones, BOUNDARY[usize::from(!point.s.is_empty())]);
+                if self.is_curved
+                    && (!point.s.is_empty() || lengths[0].min(lengths[1]) < SHORT_STEP)
+                {
+                    lengths = [lengths[0].min(lengths[1]); 2];
+                }
+                direction.move_primal(point, lengths[0]);
+                direction.move_dual(point, lengths[1], lengths[1]);
+            }
+        }
+        newton.proximal = match program.lifting.is_conic {
+            true => RELEASE * newton.proximal,
+            false => PROXIMAL[1].min(errors.mu),
+        }
+        .max(PROXIMAL[2]);
+        point.gather_multipliers();
+        if program.lifting.is_conic {
+            program.extrapolate(&point.x, &mut point.values, &mut point.gradient);
+        } else if program.linearize(problem, &point.x, &point.y)? {
+            point.gradient.clone_from(&program.gradient);
+            self.newton = self
+                .newton
+                .take()
+                .map(|newton| newton.renew(program, cones))
+                .transpose()?
+                .flatten();
+        } else {
+            return Ok(false);
+        }
+        Ok(self.measure() && self.failures <= MOST_FAILURES)
     }
 }

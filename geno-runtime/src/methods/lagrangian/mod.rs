@@ -53,6 +53,7 @@ struct Round {
 enum Waiting {
     Converged(Round),
     Collapsed,
+    Paused,
     Violated,
     Diverged { is_feasible: bool },
 }
@@ -127,6 +128,10 @@ impl Lagrangian {
             problem.device.copy(problem.point.x, self.anchor);
             let is_stalled = match self.minimizer.minimize(problem, self.schedule.target)? {
                 End::Diverged => return self.report_divergence(problem),
+                End::Due => {
+                    self.waiting = Some(Waiting::Paused);
+                    return Ok(Stop::Paused(self.schedule.error(problem.point.error)));
+                }
                 End::Paused => {
                     self.minimizer.pause *= 2;
                     self.penalties.reduce(problem)?;
@@ -215,6 +220,10 @@ impl Lagrangian {
     ) -> Result<Option<Stop>> {
         self.saved.restore(problem)?;
         let can_go_on = match waiting {
+            Waiting::Paused if matches!(reply, Reply::End) => {
+                return self.give_up(problem).map(Some);
+            }
+            Waiting::Paused => return Ok(None),
             Waiting::Collapsed => true,
             Waiting::Converged(round) => {
                 self.schedule.tighten(problem.point.error);

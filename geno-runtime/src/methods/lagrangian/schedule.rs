@@ -67,6 +67,11 @@ impl Schedule {
         }
     }
 
+    /// The relative error that is left, at a point of this stationarity.
+    pub fn error(&self, stationarity: f64) -> f64 {
+        self.residual.max(stationarity.min(self.least_error))
+    }
+
     pub fn is_lost(&self) -> bool {
         self.idle >= PATIENCE || self.stalls >= STALLS[usize::from(!self.has_terms)]
     }

@@ -7,7 +7,7 @@ mod newton;
 mod policy;
 mod screening;
 
-use geno_ir::Degree;
+use geno_ir::{Degree, Origin};
 
 use crate::Method;
 use crate::error::Result;
@@ -45,6 +45,8 @@ pub(crate) enum End {
     Diverged,
     /// The iterations have reached [`Inner::pause`].
     Paused,
+    /// The work has reached the monitor's next review.
+    Due,
     /// The monitor says so.
     Stopped,
 }
@@ -131,6 +133,10 @@ impl Minimizer {
                 can_assemble: !formulation.hessian.opaque,
                 has_terms: !formulation.terms.is_empty(),
                 is_piecewise: formulation.is_piecewise,
+                decomposes: formulation
+                    .terms
+                    .iter()
+                    .any(|term| term.is_semidefinite || matches!(term.origin, Origin::Spectral(_))),
                 iteration_cost: problem.iteration_cost(),
                 tolerance: problem.tolerance,
             },
@@ -172,6 +178,8 @@ impl Minimizer {
                 return Ok(End::Stopped);
             } else if self.iterations - first >= self.pause {
                 return Ok(End::Paused);
+            } else if problem.monitor.work >= problem.monitor.next_review {
+                return Ok(End::Due);
             }
             let patience = PATIENCE[usize::from(self.method != Method::LbfgsB)];
             if idle >= patience || !self.step(problem, target)? {

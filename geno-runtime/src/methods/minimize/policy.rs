@@ -39,6 +39,8 @@ pub(crate) struct Subproblem {
     pub can_assemble: bool,
     pub has_terms: bool,
     pub is_piecewise: bool,
+    /// Whether an evaluation takes a spectral decomposition, which Hessian products then share.
+    pub decomposes: bool,
     /// See [`crate::cost`].
     pub iteration_cost: f64,
     pub tolerance: f64,

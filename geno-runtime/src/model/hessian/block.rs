@@ -4,7 +4,7 @@ use faer::{Mat, MatRef};
 use geno_kernels::host::{self, Csr, Matrix};
 
 use super::finite;
-use super::piece::{Base, Piece, diagonal, product};
+use super::piece::{Base, Piece, product};
 
 /// The matrix between two bases.
 pub(super) enum Middle {
@@ -57,7 +57,7 @@ impl Middle {
 
     pub fn into_sparse(self) -> Csr {
         match self {
-            Self::Diagonal(entries) => diagonal(&entries),
+            Self::Diagonal(entries) => Csr::diagonal(entries.to_vec()),
             Self::Sparse(matrix) => matrix,
         }
     }

@@ -6,7 +6,7 @@ use faer::{Mat, MatRef};
 use geno_kernels::host::{self, Csr, Matrix};
 
 use super::block::{Block, Chosen, Middle};
-use super::piece::{Piece, diagonal};
+use super::piece::Piece;
 use super::{Hessian, RunningGrams, Term};
 use crate::cost;
 
@@ -184,7 +184,7 @@ impl<'h> Hessian<'h> {
             }
             // Through a narrow middle, as for the gradient of a sum, the data is best met first.
             (_, Some(right)) if middle.rows() < rows => {
-                let left = a.transposed_times(&diagonal(&vec![1.0; middle.rows()]))?;
+                let left = a.transposed_times(&Csr::diagonal(vec![1.0; middle.rows()]))?;
                 let right = Mat::from_fn(middle.rows(), cols, |k, j| times(middle, right, k, j));
                 block.add_entries(|i, j| left.row(i).map(|(k, value)| value * right[(k, j)]).sum());
             }

@@ -13,7 +13,7 @@ const STARTS: usize = u8::BITS as usize;
 
 /// A guess at the side of the dense block in the factors of a system around this matrix: the fewer
 /// of the rows that a typical row is linked to, and of their columns.
-pub(super) fn dense_core(matrix: &Csr) -> usize {
+pub(crate) fn dense_core(matrix: &Csr) -> usize {
     if matrix.values().len() < LARGE {
         return 0;
     }

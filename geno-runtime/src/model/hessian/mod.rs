@@ -28,6 +28,7 @@ use sweep::{Sweep, finite_entries};
 
 pub(crate) use columns::{Copies, Image, Reader};
 pub(crate) use dense::DenseCost;
+pub(crate) use fill::dense_core;
 pub(crate) use running::RunningGrams;
 pub(crate) use sparse::SparseHessian;
 

@@ -32,15 +32,6 @@ pub(super) struct Piece<'h> {
 /// The sum of the pieces. It has a row for each entry of its node, column by column.
 pub(super) type Jacobian<'h> = Vec<Piece<'h>>;
 
-pub(crate) fn diagonal(entries: &[f64]) -> Csr {
-    let mut matrix = Csr::with_cols(entries.len());
-    entries
-        .iter()
-        .enumerate()
-        .for_each(|(k, &value)| matrix.push_row([(k, value)]));
-    matrix
-}
-
 /// A function of two vectors, entry by entry.
 pub(super) fn combine(
     a: &[f64],
@@ -139,7 +130,7 @@ impl<'h> Piece<'h> {
     /// `diag(scale) * pattern`.
     pub fn left(&self) -> Csr {
         let Some(pattern) = &self.pattern else {
-            return diagonal(&self.scale);
+            return Csr::diagonal(self.scale.to_vec());
         };
         let mut left = Csr::clone(pattern);
         left.scale_rows(&self.scale);
@@ -148,25 +139,26 @@ impl<'h> Piece<'h> {
 
     /// The piece as a sparse matrix over all `len` unknowns.
     pub fn explicit(&self, len: usize) -> Option<Csr> {
-        let local = match &self.base.matrix {
-            Some(matrix) => product(&self.left(), &*compressed(matrix)?)?,
-            None => self.left(),
-        };
-        let mut matrix = Csr::with_cols(len);
-        for row in 0..local.rows() {
-            matrix.push_row(
+        let mut local = match (&self.base.matrix, &self.pattern) {
+            (None, _) => self.left(),
+            (Some(matrix), Some(_)) => product(&self.left(), &*compressed(matrix)?)?,
+            (Some(matrix), None) => {
+                let mut local = Arc::unwrap_or_clone(compressed(matrix)?);
+                local.scale_rows(&self.scale);
                 local
-                    .row(row)
-                    .map(|(j, value)| (self.base.offset + j, value * self.base.scale(j))),
-            );
+            }
+        };
+        if let Some(scales) = &self.base.scales {
+            local.scale(|_, j| scales[j]);
         }
-        Some(matrix)
+        Some(local.shifted(self.base.offset, len))
     }
 
     /// The piece whose row `k` is row `source(k)` of this one, or zero.
     pub fn gather(&self, rows: usize, source: impl Fn(usize) -> Option<usize>) -> Self {
         let left = self.left();
         let mut pattern = Csr::with_cols(left.cols());
+        pattern.reserve(rows, left.values().len());
         (0..rows)
             .for_each(|k| pattern.push_row(source(k).into_iter().flat_map(|row| left.row(row))));
         Self::with_pattern(pattern, self.base.clone())

@@ -5,7 +5,7 @@ use geno_kernels::host::{Csr, Matrix};
 
 use super::Hessian;
 use super::fill::dense_core;
-use super::piece::{Piece, diagonal, product};
+use super::piece::{Piece, product};
 use crate::cost;
 
 /// The Hessian `direct + rows' diag(weights) rows`.
@@ -72,7 +72,7 @@ impl Hessian<'_> {
         for &(node, len) in nodes {
             let term = self.terms.iter().find(|term| term.node == node);
             let jacobian = self.explicit(term.map_or(&[], |term| &term.left), len)?;
-            (0..len).for_each(|i| rows.push_row(jacobian.row(i)));
+            rows.append(jacobian);
         }
         self.terms.retain(|term| !term.is_penalty);
         Some((self.sparse()?, rows))
@@ -80,7 +80,7 @@ impl Hessian<'_> {
 
     /// The sparse form, unless it is too large.
     pub fn sparse(&self) -> Option<SparseHessian> {
-        let direct = diagonal(&vec![0.0; self.len]);
+        let (direct, mut entries) = (Csr::diagonal(vec![0.0; self.len]), Vec::new());
         let mut hessian = SparseHessian {
             direct,
             rows: Csr::with_cols(self.len),
@@ -94,7 +94,7 @@ impl Hessian<'_> {
                 .unwrap_or(0);
             // A stiff penalty, multiplied out, would swamp the rest in rounding.
             if term.right.is_none() && longest > if term.is_penalty { 1 } else { SHORT_ROW } {
-                (0..left.rows()).for_each(|i| hessian.rows.push_row(left.row(i)));
+                hessian.rows.append(left);
                 hessian.weights.extend(term.weights.iter());
                 continue;
             }
@@ -103,12 +103,31 @@ impl Hessian<'_> {
                 None => left.clone(),
             };
             right.scale_rows(&term.weights);
+            // A sum of matrices takes a pass over all unknowns, so those of few entries are added together.
+            let count: usize = (0..left.rows())
+                .map(|i| left.row(i).len() * right.row(i).len())
+                .sum();
+            if count <= SHORT_ROW * SHORT_ROW * self.len {
+                for i in 0..left.rows() {
+                    for ((j, a), (k, b)) in left
+                        .row(i)
+                        .flat_map(|own| right.row(i).map(move |other| (own, other)))
+                    {
+                        entries.push((j, k, a * b));
+                        entries.extend(term.right.is_some().then_some((k, j, a * b)));
+                    }
+                }
+                continue;
+            }
             let block = product(&left.transpose(), &right)?;
             hessian.direct = hessian.direct.add(&block);
             if term.right.is_some() {
                 hessian.direct = hessian.direct.add(&block.transpose());
             }
         }
+        hessian.direct = hessian
+            .direct
+            .add(&Csr::from_triplets(self.len, self.len, &entries));
         Some(hessian)
     }
 }

@@ -1,0 +1,366 @@
+//! Convexity and signs, by the rules of composition.
+
+use crate::{Binary, Degree, Graph, Id, Model, Op, Program, Side, Spectral, Unary};
+
+/// What is known of every entry of a value. Zero has both signs, and an affine value both
+/// curvatures.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Traits {
+    /// No entry is negative.
+    pub nonnegative: bool,
+    /// No entry is positive.
+    pub nonpositive: bool,
+    /// Every entry is convex in the variables.
+    pub convex: bool,
+    /// Every entry is concave in the variables.
+    pub concave: bool,
+}
+
+impl Traits {
+    const AFFINE: Self = Self {
+        nonnegative: false,
+        nonpositive: false,
+        convex: true,
+        concave: true,
+    };
+
+    /// A constant with entries between these two.
+    pub fn between(least: f64, largest: f64) -> Self {
+        Self {
+            nonnegative: least >= 0.0,
+            nonpositive: largest <= 0.0,
+            ..Self::AFFINE
+        }
+    }
+
+    fn is_affine(self) -> bool {
+        self.convex && self.concave
+    }
+
+    fn negated(self) -> Self {
+        Self {
+            nonnegative: self.nonpositive,
+            nonpositive: self.nonnegative,
+            convex: self.concave,
+            concave: self.convex,
+        }
+    }
+
+    fn plus(self, other: Self) -> Self {
+        Self {
+            nonnegative: self.nonnegative && other.nonnegative,
+            nonpositive: self.nonpositive && other.nonpositive,
+            convex: self.convex && other.convex,
+            concave: self.concave && other.concave,
+        }
+    }
+
+    fn weighted(self, weight: Self) -> Self {
+        if weight.nonnegative {
+            self
+        } else if weight.nonpositive {
+            self.negated()
+        } else if self.is_affine() {
+            Self::AFFINE
+        } else {
+            Self::default()
+        }
+    }
+
+    /// A convex, non-negative function of this value.
+    fn under_convex(self, rises: bool, falls: bool) -> Self {
+        let convex = self.is_affine() || (rises && self.convex) || (falls && self.concave);
+        Self {
+            nonnegative: true,
+            convex,
+            ..Self::default()
+        }
+    }
+
+    /// A convex function that falls left of zero and rises right of it.
+    fn under_even(self) -> Self {
+        self.under_convex(self.nonnegative, self.nonpositive)
+    }
+}
+
+/// What the rules of composition prove to be convex.
+#[derive(Clone, Copy, Debug)]
+pub struct Convexity {
+    /// The whole problem.
+    pub problem: bool,
+    /// Its feasible set.
+    pub feasible_set: bool,
+    /// The problem, if its products of two affine expressions are left out.
+    pub but_for_quadratics: bool,
+    /// Whether what is minimised, with its constant, is never negative.
+    pub is_nonnegative: bool,
+}
+
+impl Program {
+    /// What is convex, given what is known of each parameter.
+    pub fn convexity(&self, parameter: impl Fn(usize) -> Traits) -> Convexity {
+        let parameters: Vec<Traits> = (0..self.model.parameters.len()).map(parameter).collect();
+        let (objective, feasible_set) = self.prove(&parameters, false);
+        let problem = feasible_set && objective.convex;
+        Convexity {
+            problem,
+            feasible_set,
+            but_for_quadratics: problem
+                || matches!(
+                    self.prove(&parameters, true),
+                    (Traits { convex: true, .. }, true)
+                ),
+            is_nonnegative: objective.nonnegative,
+        }
+    }
+
+    /// What is known of the function that is minimised, and whether the feasible set is convex.
+    fn prove(&self, parameters: &[Traits], skips_quadratics: bool) -> (Traits, bool) {
+        let model = &self.model;
+        let expressions = self.conditions.iter().map(|condition| condition.expression);
+        let degrees = model.graph.degrees([model.objective]);
+        let mut table = vec![Traits::default(); model.graph.len()];
+        let bounds = self
+            .conditions
+            .iter()
+            .filter(|condition| condition.variable.is_some());
+        let lower_bounds = || {
+            bounds
+                .clone()
+                .flat_map(|condition| {
+                    condition
+                        .limits
+                        .iter()
+                        .map(|limit| (condition.expression, limit))
+                })
+                .filter(|pair| pair.1.side != Side::Upper)
+        };
+        let limits = model
+            .graph
+            .ancestors(lower_bounds().map(|pair| pair.1.value));
+        for id in limits
+            .into_iter()
+            .chain(model.graph.ancestors(expressions.chain([model.objective])))
+        {
+            let mut traits = match model.graph.op(id) {
+                Op::Parameter(position) => parameters[position],
+                // Bounds hold at every point that is evaluated.
+                Op::Variable(_) => Traits {
+                    nonnegative: lower_bounds().any(|(bounded, limit)| {
+                        bounded == id && table[limit.value.index()].nonnegative
+                    }),
+                    ..Traits::AFFINE
+                },
+                _ if skips_quadratics && degrees[id.index()] == Degree::Quadratic => Traits::AFFINE,
+                _ => derive(model, id, &table),
+            };
+            if !model.graph.varies(id) {
+                (traits.convex, traits.concave) = (true, true);
+            }
+            table[id.index()] = traits;
+        }
+        // A factored variable makes the problem that is solved non-convex.
+        let feasible_set = (0..model.variables.len()).all(|k| !model.is_factored(k))
+            && self.conditions.iter().all(|condition| {
+                let traits = table[condition.expression.index()];
+                condition.limits.iter().all(|limit| match limit.side {
+                    Side::Lower => traits.concave,
+                    Side::Upper => traits.convex,
+                    Side::Both => traits.is_affine(),
+                })
+            });
+        let objective = table[model.objective.index()];
+        (
+            if model.maximize {
+                objective.negated()
+            } else {
+                objective
+            },
+            feasible_set,
+        )
+    }
+}
+
+fn derive(model: &Model, id: Id, table: &[Traits]) -> Traits {
+    let graph = &model.graph;
+    let of = |id: Id| table[id.index()];
+    let concave = |concave| Traits {
+        concave,
+        ..Traits::default()
+    };
+    if let Some(traits) = special_form(model, id, table) {
+        return traits;
+    }
+    match graph.op(id) {
+        Op::Number(bits) => Traits::between(f64::from_bits(bits), f64::from_bits(bits)),
+        Op::Size(_) => Traits::between(0.0, f64::INFINITY),
+        Op::Unary(Unary::Detach, _) | Op::RowMax(_) => Traits::AFFINE,
+        Op::Binary(Binary::Less | Binary::LessEqual, ..) => Traits {
+            nonnegative: true,
+            ..Traits::default()
+        },
+        Op::Spectral(Spectral::Support, set, a) => Traits {
+            nonnegative: !set.is_symmetric(),
+            convex: of(a).is_affine(),
+            ..Traits::default()
+        },
+        Op::Unary(Unary::Square | Unary::Abs, a) => of(a).under_even(),
+        Op::Unary(Unary::Exp | Unary::Softplus, a) => of(a).under_convex(true, false),
+        Op::Unary(Unary::XLogX, a) => Traits {
+            convex: of(a).is_affine(),
+            ..Traits::default()
+        },
+        Op::Unary(Unary::Sqrt, a) => Traits {
+            nonnegative: true,
+            ..concave(of(a).concave)
+        },
+        Op::Unary(Unary::Log, a) => concave(of(a).concave),
+        // The matrix is taken to stay symmetric and positive definite.
+        Op::LogDet(a) => concave(of(a).is_affine()),
+        Op::Binary(Binary::Add, a, b) => of(a).plus(of(b)),
+        Op::Binary(Binary::Sub, a, b) => of(a).plus(of(b).negated()),
+        Op::Binary(Binary::Mul, a, b) | Op::Product(a, b) if !graph.varies(a) => {
+            of(b).weighted(of(a))
+        }
+        Op::Binary(Binary::Mul | Binary::Div, a, b) | Op::Product(a, b) if !graph.varies(b) => {
+            of(a).weighted(of(b))
+        }
+        Op::Binary(Binary::Div, a, b) if !graph.varies(a) && of(b).nonnegative => {
+            of(b).under_convex(false, true).weighted(of(a))
+        }
+        Op::Solve(a, b) if !graph.varies(a) => of(b).weighted(Traits::AFFINE),
+        Op::Binary(Binary::Max, a, b) => {
+            let nonnegative = of(a).nonnegative || of(b).nonnegative;
+            Traits {
+                nonnegative,
+                concave: false,
+                ..of(a).plus(of(b))
+            }
+        }
+        Op::Binary(Binary::Min, a, b) => {
+            let nonpositive = of(a).nonpositive || of(b).nonpositive;
+            Traits {
+                nonpositive,
+                convex: false,
+                ..of(a).plus(of(b))
+            }
+        }
+        Op::Binary(Binary::Pow, a, b) => match graph.literal(b) {
+            Some(power) if power > 1.0 && (power % 2.0 == 0.0 || of(a).nonnegative) => {
+                of(a).under_even()
+            }
+            // A power that is no whole number is defined only from zero on.
+            Some(power) if power > 1.0 && power.fract() != 0.0 => of(a).under_convex(false, false),
+            Some(power) if (0.0..1.0).contains(&power) => Traits {
+                nonnegative: true,
+                ..concave(of(a).concave)
+            },
+            Some(power) if power < 0.0 && (power.fract() != 0.0 || of(a).nonnegative) => {
+                of(a).under_convex(false, true)
+            }
+            _ => Traits::default(),
+        },
+        Op::Max(a) => Traits {
+            concave: false,
+            ..of(a)
+        },
+        op => op.rearranged().map_or(Traits::default(), of),
+    }
+}
+
+/// Convex functions that are made of parts which the rules do not see through.
+fn special_form(model: &Model, id: Id, table: &[Traits]) -> Option<Traits> {
+    let graph = &model.graph;
+    let of = |id: Id| table[id.index()];
+    let (nonnegative, convex) = match graph.op(id) {
+        // A norm.
+        Op::Unary(Unary::Sqrt, total) => {
+            let parts = graph.squares_within(total)?;
+            (
+                true,
+                parts
+                    .iter()
+                    .all(|part| of(part.argument).under_even().convex),
+            )
+        }
+        Op::Unary(Unary::Log, total) => (false, of(summed_exponent(graph, total, table)?).convex),
+        Op::Binary(Binary::Mul, a, b) => {
+            return perspective(model, [a, b], table).or_else(|| perspective(model, [b, a], table));
+        }
+        Op::Binary(Binary::Div, a, b)
+            if graph.varies(a) && graph.varies(b) && of(b).nonnegative && of(b).concave =>
+        {
+            (
+                true,
+                graph
+                    .squares_within(a)?
+                    .iter()
+                    .all(|part| of(part.argument).under_even().convex),
+            )
+        }
+        Op::Select(..) => {
+            let (z, delta) = graph.huber_arguments(id)?;
+            (
+                of(delta).nonnegative,
+                of(delta).nonnegative && of(z).is_affine(),
+            )
+        }
+        Op::Sum(terms) => (true, of(psd_form_argument(model, terms)?).is_affine()),
+        _ => return None,
+    };
+    Some(Traits {
+        nonnegative,
+        convex,
+        ..Traits::default()
+    })
+}
+
+/// The `z` of `sum(exp(z))`, or of `exp(z)` times weights that are not negative.
+fn summed_exponent(graph: &Graph, total: Id, table: &[Traits]) -> Option<Id> {
+    let is_weight = |id: Id| !graph.varies(id) && table[id.index()].nonnegative;
+    match graph.op(total) {
+        Op::Sum(terms) => summed_exponent(graph, terms, table),
+        Op::Unary(Unary::Exp, z) => Some(z),
+        Op::Product(a, b) | Op::Binary(Binary::Mul, a, b) if is_weight(a) => {
+            summed_exponent(graph, b, table)
+        }
+        Op::Product(a, b) if is_weight(b) => summed_exponent(graph, a, table),
+        _ => None,
+    }
+}
+
+/// `w .* f(z ./ w)` has the curvature of `f`, for an affine `z` and an affine `w` that is not negative.
+fn perspective(model: &Model, [w, term]: [Id; 2], table: &[Traits]) -> Option<Traits> {
+    let graph = &model.graph;
+    graph
+        .perspective_scale(w)
+        .filter(|_| table[w.index()].nonnegative && table[w.index()].is_affine())?;
+    let mut inner = table.to_vec();
+    for id in graph.differentiable([term]) {
+        inner[id.index()] = match graph.op(id) {
+            Op::Binary(Binary::Div, z, divisor) if divisor == w && table[z.index()].is_affine() => {
+                Traits::AFFINE
+            }
+            Op::Variable(_) => Traits::default(),
+            _ => derive(model, id, &inner),
+        };
+    }
+    Some(Traits {
+        nonnegative: false,
+        nonpositive: false,
+        ..inner[term.index()]
+    })
+}
+
+/// The `x` of `x .* (P*x)`, where `P` is a parameter declared `psd`.
+fn psd_form_argument(model: &Model, terms: Id) -> Option<Id> {
+    let graph = &model.graph;
+    let Op::Binary(Binary::Mul, x, image) = graph.op(terms) else {
+        return None;
+    };
+    let Op::Product(matrix, right) = graph.op(image) else {
+        return None;
+    };
+    let is_psd = matches!(graph.op(matrix), Op::Parameter(k) if model.parameters[k].psd);
+    (is_psd && right == x).then_some(x)
+}
