@@ -20,6 +20,7 @@ from pathlib import Path
 from sklearn.datasets import load_svmlight_file
 from threadpoolctl import threadpool_limits
 
+import applied
 import checker
 import report
 from peers import PEERS, REFERENCES, decades
@@ -32,6 +33,9 @@ from workers import Answer, GenoWorker, PeerWorker, build_suite
 REFERENCE_TOLERANCE, REFERENCE_SECONDS = 1e-11, 10
 
 DEFAULT_TOLERANCE = 1e-6
+
+# On the applied models, a peer's looser tolerances are not worth their time: they seldom count.
+LOOSEST_APPLIED = 1e-3
 
 # The seconds after which a process's threads have stopped spinning.
 IDLE = 0.003
@@ -111,7 +115,10 @@ class Bench:
         subprocess.run(self.geno_on(instance, "--export", str(exported)), check=True)
         data, checksum = checker.load(exported)
         record = self.saved_record(instance, checksum)
-        score = partial(checker.score, instance, data)
+        is_applied = instance in applied.NAMES
+        score = (
+            applied.score(instance, data) if is_applied else partial(checker.score, instance, data)
+        )
 
         def ours(*words: str) -> Trial:
             worker = GenoWorker(self.geno_on(instance, *words), self.scratch)
@@ -123,10 +130,14 @@ class Bench:
         def compete(solver: str) -> None:
             repeats = self.arguments.repeats
             if solver == "geno":
-                ours().compete(decades(1, 12), (2, 1), repeats, math.inf)
+                tolerances = (DEFAULT_TOLERANCE,) if is_applied else decades(1, 12)
+                ours().compete(tolerances, (2, 1), repeats, math.inf)
             else:
                 peer, cap = PEERS[solver], self.cap(record, solver)
-                theirs(solver).compete(peer.tolerances, peer.threads, repeats, cap)
+                tolerances = tuple(
+                    t for t in peer.tolerances if t <= LOOSEST_APPLIED or not is_applied
+                )
+                theirs(solver).compete(tolerances, peer.threads, repeats, cap)
             record.save(self.folder / f"{instance}.json")
 
         if not record.referenced:
@@ -150,6 +161,10 @@ class Bench:
         for instance in filter(self.is_picked, checker.SUITE):
             self.contest(instance)
         return self.table()
+
+    def applied(self) -> str:
+        picked = filter(self.is_picked, applied.NAMES)
+        return report.applied({instance: self.contest(instance) for instance in picked})
 
     def table(self) -> str:
         paths = {name: self.folder / f"{name}.json" for name in checker.SUITE}
@@ -241,9 +256,10 @@ def run(arguments: Namespace, output: Path) -> None:
     known = ["geno", "peers", *PEERS]
     if unknown := set(arguments.solvers or []) - set(known):
         sys.exit(f"unknown solvers {sorted(unknown)}; there are {', '.join(known)}")
+    names = [*checker.SUITE, "fair-census", *applied.NAMES]
     for start in arguments.instances or []:
-        if not any(name.startswith(start) for name in [*checker.SUITE, "fair-census"]):
-            sys.exit(f"no instance starts with `{start}`; there are {', '.join(checker.SUITE)}")
+        if not any(name.startswith(start) for name in names):
+            sys.exit(f"no instance starts with `{start}`; there are {', '.join(names)}")
 
     folder = output / f"size-{arguments.size:g}-seed-{arguments.seed}"
     folder.mkdir(parents=True, exist_ok=True)

@@ -13,6 +13,7 @@ from sklearn import linear_model, svm
 
 import conic
 import smooth
+from applied import convex, nonconvex
 from checker import Data
 
 ENDLESS = 10_000_000
@@ -150,25 +151,39 @@ def run_smooth_transport(method: Callable[..., Any], task: Task) -> Any:
     return method(d["u"], d["v"], d["M"], weight, stopThr=task.tolerance, numItermax=ENDLESS)
 
 
+def run_cvxpy(task: Task, solver: str, **settings: object) -> Any:
+    if task.instance in convex.MODELS:
+        return convex.build(task.instance, task.data).solve(solver, **settings)
+    return conic.solve(task.instance, task.data, solver, **settings)
+
+
+def run_ipopt(task: Task) -> Any:
+    return nonconvex.build(task.instance, task.data).solve(task.tolerance)
+
+
 def run_osqp(task: Task) -> Any:
     limits = {"eps_abs": task.tolerance, "eps_rel": task.tolerance, "max_iter": ENDLESS}
-    return conic.solve(task.instance, task.data, "OSQP", polishing=True, **limits)
+    return run_cvxpy(task, "OSQP", polishing=True, **limits)
 
 
 def run_scs(task: Task) -> Any:
     limits = {"eps_abs": task.tolerance, "eps_rel": task.tolerance, "max_iters": ENDLESS}
-    return conic.solve(task.instance, task.data, "SCS", **limits)
+    return run_cvxpy(task, "SCS", **limits)
 
 
 def run_clarabel(task: Task) -> Any:
     limits = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], task.tolerance)
-    return conic.solve(task.instance, task.data, "CLARABEL", max_threads=task.threads, **limits)
+    return run_cvxpy(task, "CLARABEL", max_threads=task.threads, **limits)
 
 
 LOGISTIC = ("logreg-l2", "logreg-l1")
 SQUARES = ("nnls-wide", "nnls-tall", "elastic-net")
 # With no penalty, as in NNLS, the duality gap that stops scikit-learn's descent never closes.
 PENALIZED = ("elastic-net", "lasso-path")
+
+CONVEX = (*conic.CONVEX, *convex.MODELS)
+# An interior method would factor a dense matrix with a row for each entry of these blocks.
+LARGE_BLOCKS = ("graphical-lasso", "max-cut", "lovasz-theta", "correlation", "completion")
 
 # Specialists come first, since their times cap the tries of those that follow.
 PEERS = {
@@ -204,9 +219,10 @@ PEERS = {
         partial(run_coordinate_descent, "cyclic"),
         PENALIZED,
     ),
-    "clarabel": Peer("CVXPY + Clarabel", run_clarabel, conic.CONVEX),
-    "scs": Peer("CVXPY + SCS", run_scs, conic.CONVEX),
-    "osqp": Peer("CVXPY + OSQP", run_osqp, conic.QUADRATIC),
+    "clarabel": Peer("CVXPY + Clarabel", run_clarabel, set(CONVEX) - set(LARGE_BLOCKS)),
+    "scs": Peer("CVXPY + SCS", run_scs, CONVEX),
+    "osqp": Peer("CVXPY + OSQP", run_osqp, (*conic.QUADRATIC, *convex.QUADRATIC)),
+    "ipopt": Peer("CasADi + Ipopt", run_ipopt, nonconvex.MODELS),
     "slsqp": Peer(
         "SciPy SLSQP", run_slsqp, ["fair-linear", "fair-logistic"], decades(6, 14), on_request=True
     ),
@@ -228,4 +244,7 @@ REFERENCES = {
     "symnmf": ("lbfgsb", 1e-3),
     "sensing": ("clarabel", 1e-11),
     "lasso-path": ("cd-random", 1e-9),
+    **dict.fromkeys(convex.MODELS, ("clarabel", 1e-11)),
+    **dict.fromkeys(LARGE_BLOCKS, ("scs", 1e-9)),
+    **dict.fromkeys(nonconvex.MODELS, ("ipopt", 1e-12)),
 }

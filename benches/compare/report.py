@@ -72,6 +72,26 @@ def summary(records: Records) -> str:
     return "\n".join(lines) + "\n"
 
 
+def applied(records: Records) -> str:
+    ratios, rows, over_cvxpy = speedups(records)[1], [], []
+    for name, record in records.items():
+        peer = record.fastest_peer()
+        fastest = f"{PEERS[peer[1]].title.split()[-1]} {figure(peer[0])}" if peer else "–"
+        ratio = figure(ratios[name]) if name in ratios else ""
+        rows.append([name, cell(record, "geno"), fastest, ratio])
+        if name in ratios and "ipopt" not in record.entries:
+            over_cvxpy.append(ratios[name])
+    lines = [table(["Model", "geno", "Fastest peer", "Times as fast"], rows)]
+    if over_cvxpy:
+        mean = figure(geometric_mean(over_cvxpy))
+        lines.append(f"- {mean} times as fast as CVXPY, as a geometric mean of {len(over_cvxpy)}.")
+    if behind := [name for name, ratio in ratios.items() if ratio < 1]:
+        lines.append(f"- Behind on {', '.join(behind)}.")
+    if missed := [name for name, record in records.items() if "geno" not in record.times()]:
+        lines.append(f"- No run of geno counts on {', '.join(missed)}.")
+    return "\n".join(lines) + "\n"
+
+
 def details(records: Records) -> str:
     rows = []
     for name, record in records.items():

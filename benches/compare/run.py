@@ -16,6 +16,7 @@ OUTPUT = HERE.parents[1] / "target" / "compare"
 
 COMMANDS = {
     "suite": "the twelve instances, with a table and a chart (the default)",
+    "applied": "applied models at geno's default options, beside CVXPY or Ipopt",
     "table": "the table and the chart again, from the saved runs",
     "path": "a warm-started path of 50 lasso fits, beside scikit-learn's lasso_path",
     "scaling": "time per iteration and peak memory, at the papers' sizes and at a tenth",

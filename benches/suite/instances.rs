@@ -1,58 +1,10 @@
 //! The instances: each a model as a textbook has it, solved from `new` on.
 
-use geno::faer::MatRef;
-use geno::faer::mat::AsMatRef;
-use geno::{Error, Options, Report, geno};
-use geno_support::Result;
+use geno::{Options, geno};
 
 use crate::data::Data;
+use crate::instance::{Fits, Instance, fit, instance};
 use crate::recipes::Recipe;
-
-pub struct Instance {
-    pub name: &'static str,
-    pub data: fn(&mut Recipe) -> Result<Data>,
-    pub solve: fn(&Data, &Options) -> Fits,
-}
-
-/// One fit, or those of a path.
-type Fits = std::result::Result<Vec<Fit>, Error>;
-
-pub struct Fit {
-    pub point: Box<dyn Point>,
-    pub objective: f64,
-    pub report: Report,
-}
-
-/// A vector or a matrix as the solver returned it, since a copy would be timed.
-pub trait Point {
-    fn matrix(&self) -> MatRef<'_, f64>;
-}
-
-impl<P: AsMatRef<T = f64>> Point for P {
-    fn matrix(&self) -> MatRef<'_, f64> {
-        self.as_mat_ref().as_dyn()
-    }
-}
-
-/// A `Fit` from a solution of any model, and the name of its variable.
-macro_rules! fit {
-    ($solution:expr, $variable:ident) => {{
-        let solution = $solution;
-        Fit {
-            objective: solution.objective(),
-            report: solution.report().clone(),
-            point: Box::new(solution.$variable),
-        }
-    }};
-}
-
-const fn instance(
-    name: &'static str,
-    data: fn(&mut Recipe) -> Result<Data>,
-    solve: fn(&Data, &Options) -> Fits,
-) -> Instance {
-    Instance { name, data, solve }
-}
 
 pub const SUITE: [Instance; 12] = [
     instance("nnls-wide", Recipe::nnls_wide, nnls),

@@ -1,6 +1,8 @@
 //! geno's side of the benchmark. `benches/compare/run.py` runs it beside other solvers.
 
+mod applied;
 mod data;
+mod instance;
 mod instances;
 mod measure;
 mod recipes;
@@ -8,19 +10,21 @@ mod recipes;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use geno::{Device, Method, Options};
+use geno::{Device, Method, Options, Stage};
 use geno_support::{Random, Result};
 use serde_json::json;
 
 use data::Data;
-use instances::{EXTRAS, Instance, SUITE};
+use instance::Instance;
+use instances::{EXTRAS, SUITE};
 use measure::Measurement;
 use recipes::Recipe;
 
 const USAGE: &str = "\
 cargo bench --bench suite -- [OPTIONS] [INSTANCES]
 
-Solves the instances whose names start with the given words, or all twelve.
+Solves the instances whose names start with the given words, or the suite's twelve.
+`applied` stands for all applied models.
 
   --tolerance T     [1e-6]
   --method NAME     auto, lbfgsb, newton, interior, admm or cd [auto]
@@ -130,10 +134,12 @@ fn pick(words: &[String]) -> Result<Vec<&'static Instance>> {
                 .filter(|instance| instance.name.starts_with(word)),
         );
         picked.extend(EXTRAS.iter().filter(|instance| instance.name == word));
+        picked.extend(applied::all().filter(|instance| word == "applied" || instance.name == word));
         if picked.len() == before {
             let names: Vec<_> = SUITE
                 .iter()
                 .chain(&EXTRAS)
+                .chain(applied::all())
                 .map(|instance| instance.name)
                 .collect();
             return Err(format!(
@@ -153,20 +159,21 @@ fn print_fastest(instance: &Instance, data: &Data, options: &Options, repeat: us
         seconds = seconds.min(Measurement::take(instance, data, options)?.seconds);
     }
     let fit = first.telling_fit();
+    let describe = |stage: &Stage| format!("{:?} {}", stage.method, stage.iterations);
+    let stages: Vec<_> = fit.report.stages.iter().map(describe).collect();
     let memory = first
         .extra_bytes
         .map(|bytes| format!("  +{} MB", bytes / 1_000_000));
     println!(
-        "{:<14} {seconds:>8.4} s  {:<14} {:<17} {:>6} iterations {:>6} evaluations  \
-         objective {:.11e}  violation {:.1e}{}",
+        "{:<17} {seconds:>8.4} s  {:<9} {:>5} evaluations  \
+         objective {:.11e}  violation {:.1e}{}  {}",
         instance.name,
         format!("{:?}", fit.report.status),
-        format!("{:?}", fit.report.method),
-        first.iterations(),
         first.evaluations(),
         fit.objective,
         fit.report.violation,
         memory.unwrap_or_default(),
+        stages.join(", "),
     );
     Ok(())
 }
@@ -182,7 +189,8 @@ fn serve(instance: &Instance, data: &Data, settings: &mut Settings, point_file: 
             point_file,
             run.fits
                 .iter()
-                .flat_map(|fit| data::by_columns(fit.point.matrix())),
+                .flat_map(|fit| &fit.variables)
+                .flat_map(|variable| data::by_columns(variable.matrix())),
         )?;
         let report = &run.telling_fit().report;
         let reply = json!({

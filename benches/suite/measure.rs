@@ -7,7 +7,7 @@ use geno::{Options, Status};
 use geno_support::{Result, peak_bytes};
 
 use crate::data::Data;
-use crate::instances::{Fit, Instance};
+use crate::instance::{Fit, Instance};
 
 pub struct Measurement {
     pub seconds: f64,

@@ -21,7 +21,7 @@ pub struct Recipe {
 }
 
 impl Recipe {
-    fn scaled(&self, size: usize) -> usize {
+    pub fn scaled(&self, size: usize) -> usize {
         ((size as f64 * self.size).round() as usize).max(2)
     }
 
