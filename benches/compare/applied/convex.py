@@ -25,7 +25,9 @@ class Model:
     positive: list[Any] = field(default_factory=list)
 
     def solve(self, solver: str, **settings: object) -> Array:
-        cp.Problem(cp.Minimize(self.cost), self.constraints).solve(solver=solver, **settings)
+        # CVXPY refuses SCS a piecewise linear cost that has no constraint.
+        constraints = self.constraints or [cp.Variable() == 0]
+        cp.Problem(cp.Minimize(self.cost), constraints).solve(solver=solver, **settings)
         return np.concatenate([np.ravel(x.value, order="F") for x in self.variables])
 
     def measure(self, point: Array) -> tuple[float, float]:
