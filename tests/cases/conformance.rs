@@ -101,7 +101,7 @@ fn hock_schittkowski() {
             // No multipliers exist at its optimum.
             ("hs013", Miss::Unconfirmed),
             ("hs055", Miss::OtherOptimum),
-            ("hs116", Miss::Unconfirmed),
+            ("hs116", Miss::OtherOptimum),
         ],
         fit: |case, answer| {
             let data = case["data"].as_object().unwrap().iter();

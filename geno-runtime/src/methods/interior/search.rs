@@ -26,7 +26,7 @@ const TAU: f64 = 0.99;
 /// a whole step and rises after a short one, by these factors.
 const DAMPING: [f64; 2] = [0.1, 10.0];
 pub(super) const FIRST_DAMPING: f64 = 1e-2;
-const LEAST_DAMPING: f64 = 1e-8;
+pub(super) const LEAST_DAMPING: f64 = 1e-8;
 const MOST_HALVINGS: usize = 30;
 const MOST_CORRECTIONS: usize = 2;
 /// A relative step this short changes the measures by less than their rounding.
@@ -74,6 +74,10 @@ impl Search {
 
     /// Decides at a new point whether `μ` is free.
     pub fn review(&mut self, errors: &Errors) {
+        // Without a barrier the objective never changes, and the filter stays valid.
+        if errors.mu == 0.0 {
+            return;
+        }
         let error = errors.primal + errors.dual + errors.mu;
         if self.references.len() < MEMORY
             || self

@@ -5,7 +5,7 @@ use super::cones::Cones;
 use super::direction::{Direction, Newton};
 use super::point::{Errors, Point};
 use super::program::Program;
-use super::search::{FIRST_DAMPING, Search};
+use super::search::{FIRST_DAMPING, LEAST_DAMPING, Search};
 use super::system::{self, System};
 use super::{ray, start};
 use crate::cost;
@@ -42,6 +42,7 @@ pub(super) struct Steps {
     /// Whether the program is known to be conic and convex, so that any Newton step may be taken.
     is_convex: bool,
     is_curved: bool,
+    first_damping: f64,
     predictor: Direction,
     direction: Direction,
     search: Option<Search>,
@@ -67,7 +68,13 @@ impl Steps {
             newton: None,
             is_curved: program.matrices.diagonal().iter().any(|&entry| entry > 0.0),
             least_cost: system::least_cost(&program, &cones),
-
+            // Without convexity the correction of the inertia damps the steps. More damping gives poor
+            // first multipliers: a hanging chain then fails at seven sizes of ten.
+            first_damping: match (is_conic, model.convexity.problem) {
+                (true, _) => 0.0,
+                (false, true) => FIRST_DAMPING,
+                (false, false) => LEAST_DAMPING,
+            },
             program,
             cones,
             point,
@@ -127,11 +134,7 @@ impl Steps {
             point.gather_multipliers();
             program.extrapolate(&point.x, &mut point.values, &mut point.gradient);
         }
-        newton.damping = if program.lifting.is_conic {
-            0.0
-        } else {
-            FIRST_DAMPING
-        };
+        newton.damping = self.first_damping;
         self.search = (!self.is_convex).then(|| Search::new(point, cones));
         Ok(self.measure())
     }
