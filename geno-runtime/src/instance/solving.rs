@@ -123,13 +123,11 @@ impl Instance<'_> {
                 .convexity(|parameter| self.data[parameter].traits(reads_matrices))
         };
         let mut own = with(false);
-        let at_best = || self.program.convexity(|_| Traits::between(0.0, 1.0));
+        let proofs =
+            |found: Convexity| [found.but_for_quadratics, found.problem, found.feasible_set];
+        // The matrices are read only if their signs could prove more.
         if !own.problem
-            && (
-                at_best().but_for_quadratics,
-                at_best().problem,
-                at_best().feasible_set,
-            ) != (own.but_for_quadratics, own.problem, own.feasible_set)
+            && proofs(self.program.convexity(|_| Traits::between(0.0, 1.0))) != proofs(own)
         {
             own = with(true);
         }
