@@ -63,15 +63,13 @@ pub(crate) fn contradiction(
     );
     for share in NEGLIGIBLE {
         let multipliers = own.clone().map(|(term, values)| {
-            let is_kept = |y: f64| {
-                y.abs() > share * largest
-                    || (term.is_semidefinite && values.iter().any(|y| y.abs() > share * largest))
-            };
+            let is_large = |y: f64| y.abs() > share * largest;
+            let keeps_all = term.is_semidefinite && values.iter().copied().any(is_large);
             let scaled = |&y: &f64| {
                 if term.constraint.is_none() {
                     y
                 } else {
-                    f64::from(is_kept(y)) * y / largest
+                    f64::from(keeps_all || is_large(y)) * y / largest
                 }
             };
             values.iter().map(scaled).collect()
