@@ -1,7 +1,7 @@
 //! A solve's answer in the caller's types.
 
 use faer::{Mat, MatRef};
-use geno_ir::{Constraint, Definiteness, Kind, Model, Shape};
+use geno_ir::{Constraint, Kind, Model, Shape};
 use geno_kernels::host;
 
 use super::reporting::{self, Ending};
@@ -9,7 +9,7 @@ use crate::certify::{Evidence, Verdict};
 use crate::device::Source;
 use crate::error::{Error, Result};
 use crate::evaluator::{Evaluator, Plan};
-use crate::model::{self, Iterate};
+use crate::model::{self, Iterate, project_on_cones};
 use crate::solve::Answer;
 use crate::{Array, Outcome, Status};
 
@@ -108,24 +108,6 @@ fn to_variables(model: &Model, unknowns: &mut [Mat<f64>], threads: usize) {
             host::symmetrize(matrix.as_mut());
         }
     }
-}
-
-/// Takes the negative eigenvalues that the tolerance allows out of each `psd` variable, and says
-/// whether there were any.
-fn project_on_cones(model: &Model, variables: &mut [Mat<f64>], threads: usize) -> bool {
-    let mut has_moved = false;
-    for (variable, matrix) in variables.iter_mut().enumerate() {
-        if model.definiteness(variable) == Some(Definiteness::Cone)
-            && matrix.is_all_finite()
-            && !host::Cholesky::default().factor(matrix.as_ref(), threads)
-        {
-            let root = host::psd_root(matrix.as_ref());
-            *matrix = host::product(root.as_ref(), root.transpose(), threads);
-            host::symmetrize(matrix.as_mut());
-            has_moved = true;
-        }
-    }
-    has_moved
 }
 
 /// The objective as written. `minimised` is what the certifier has measured, or NaN.

@@ -2,7 +2,7 @@
 
 use faer::{Mat, MatRef};
 use geno_ir::{Definiteness, Model, Shape};
-use geno_kernels::host::{Cholesky, Decomposition};
+use geno_kernels::host::{Cholesky, Decomposition, symmetrize};
 
 use super::{Layout, Limits, Problem};
 use crate::device::{Source, columns};
@@ -25,6 +25,29 @@ pub(crate) struct Correction {
     pub length: f64,
     /// The multipliers at its end, if they make that a stationary point.
     pub multipliers: Option<Vec<Vec<f64>>>,
+}
+
+/// Projects each `psd` variable on its cone, which a constraint holds it in only to the tolerance, and
+/// says whether any has moved.
+pub(crate) fn project_on_cones(model: &Model, variables: &mut [Mat<f64>], threads: usize) -> bool {
+    let mut has_moved = false;
+    for (variable, x) in variables.iter_mut().enumerate() {
+        if model.definiteness(variable) == Some(Definiteness::Cone)
+            && x.is_all_finite()
+            && !Cholesky::default().factor(x.as_ref(), threads)
+        {
+            let parts = Decomposition::symmetric(x.as_ref());
+            let values: Vec<f64> = parts
+                .values
+                .iter()
+                .map(|value| value.clamp(0.0, f64::MAX))
+                .collect();
+            *x = parts.compose(&values, threads);
+            symmetrize(x.as_mut());
+            has_moved = true;
+        }
+    }
+    has_moved
 }
 
 impl Iterate {
@@ -56,24 +79,9 @@ impl Iterate {
         clipped
     }
 
-    /// The same with each `psd` variable projected on its cone, which a constraint holds it in only to
-    /// the tolerance.
+    /// The same with each `psd` variable projected on its cone.
     pub fn projected(mut self, model: &Model, threads: usize) -> Self {
-        for (variable, x) in self.x.iter_mut().enumerate() {
-            if model.definiteness(variable) == Some(Definiteness::Cone)
-                && !Cholesky::default().factor(x.as_ref(), threads)
-            {
-                let parts = Decomposition::symmetric(x.as_ref());
-                *x = parts.compose(
-                    &parts
-                        .values
-                        .iter()
-                        .map(|value| value.clamp(0.0, f64::MAX))
-                        .collect::<Vec<_>>(),
-                    threads,
-                );
-            }
-        }
+        project_on_cones(model, &mut self.x, threads);
         self
     }
 

@@ -14,9 +14,9 @@ mod scales;
 
 pub(crate) use bound::{Form, Forms, Model};
 pub(crate) use ends::Ends;
-pub(crate) use iterate::{Correction, Iterate};
+pub(crate) use iterate::{Correction, Iterate, project_on_cones};
 pub(crate) use limits::Limits;
 pub(crate) use merit::{Layout, Merit, Quantity};
 pub(crate) use point::{Point, TINY, complementarity, worst};
 pub(crate) use problem::{NO_PENALTY, Prepared, Problem, Suspended};
-pub(crate) use scales::{Scales, finite};
+pub(crate) use scales::{LEAST_SIZE, Scales, finite};

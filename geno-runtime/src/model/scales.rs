@@ -74,9 +74,12 @@ impl Scales {
     }
 }
 
-/// A size, with 0 in place of one that is infinite, undefined, or due to [`NO_PENALTY`].
+/// A smaller size is due to [`NO_PENALTY`].
+pub(crate) const LEAST_SIZE: f64 = 1e40 * NO_PENALTY;
+
+/// A size, with 0 in place of one that is infinite, undefined, or below that.
 pub(crate) fn finite(size: Value<'_>) -> Value<'_> {
-    (size.le(f64::MAX) * size.ge(1e40 * NO_PENALTY)).select(size, 0.0)
+    (size.le(f64::MAX) * size.ge(LEAST_SIZE)).select(size, 0.0)
 }
 
 impl Problem<'_, '_> {

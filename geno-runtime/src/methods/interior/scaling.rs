@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::program::Matrices;
-use crate::model::NO_PENALTY;
+use crate::model::LEAST_SIZE;
 
 const MOST_ROUNDS: usize = 10;
 /// The equilibration ends once no norm is further from 1 than this factor.
@@ -98,7 +98,7 @@ impl Scaling {
             .fold(self.determinants, f64::max);
         let size = slope.max(total / curvature.len() as f64);
         // A constant objective still has a slope from the penalties that stand for none.
-        self.weight = if size.is_finite() && size > 1e40 * NO_PENALTY {
+        self.weight = if size.is_finite() && size > LEAST_SIZE {
             1.0 / size
         } else {
             1.0
