@@ -6,6 +6,10 @@ use super::{Form, NO_PENALTY, Problem, Quantity};
 use crate::device::{Device, operands};
 use crate::error::Result;
 
+/// The share of the Hessian's own diagonal in the preconditioner under a ridge. With all of it, a
+/// multinomial fit to wide data takes 1.7 times the products, and a squared hinge on text 1.4 times.
+const OWN_SHARE: f64 = 0.01;
+
 /// Vectors have an entry for each unknown.
 #[derive(Clone, Copy)]
 pub(crate) struct Scales {
@@ -153,10 +157,11 @@ impl Problem<'_, '_> {
             self.device.copy(values.stiffness, inputs.row_weight);
         }
         self.compute(Quantity::ColumnNorms)?;
+        let curvature = self.drawn_to_ridge()?;
         let s = &self.scales;
         self.device.map(
             operands![
-                s.curvature,
+                curvature,
                 s.secant,
                 self.merit.image,
                 s.preconditioner,
@@ -170,6 +175,51 @@ impl Problem<'_, '_> {
             },
         );
         Ok(())
+    }
+
+    /// The curvature, drawn toward that of the ridge where there is one, at the same mean size. A ridge
+    /// leaves most eigenvalues in one cluster, which the Hessian's own diagonal would scatter (Hsia, Chiang
+    /// and Lin, 2018). The result may lie in `merit.direction`.
+    fn drawn_to_ridge(&mut self) -> Result<View> {
+        let (curvature, mut own) = (
+            self.scales.curvature,
+            self.merit.formulation.confinement.iter(),
+        );
+        if !self.merit.inputs.is_empty() || own.all(|own| own.ridge.is_none()) {
+            return Ok(curvature);
+        }
+        self.compute(Quantity::Confinement)?;
+        let Some(ridge) = self.merit.confinement[0] else {
+            return Ok(curvature);
+        };
+        let [ratios, count] =
+            self.device
+                .reduce(operands![curvature, ridge], [], |k, [curvature, ridge]| {
+                    k.sum(ridge.gt(0.0).select(0.5 * curvature / ridge, 0.0));
+                    k.sum(ridge.gt(0.0));
+                })?;
+        let scale = ratios / (OWN_SHARE * ratios + (1.0 - OWN_SHARE) * count);
+        if !scale.is_normal() {
+            return Ok(curvature);
+        }
+        let inputs = operands![
+            curvature,
+            ridge,
+            scale * OWN_SHARE,
+            2.0 * scale * (1.0 - OWN_SHARE)
+        ];
+        self.device.map(
+            inputs,
+            [self.merit.direction],
+            |k, [curvature, ridge, own, other]| {
+                k.store(
+                    ridge
+                        .gt(0.0)
+                        .select(own * curvature + other * ridge, curvature),
+                );
+            },
+        );
+        Ok(self.merit.direction)
     }
 
     /// The change of the merit function below which rounding may decide its sign.
