@@ -80,6 +80,16 @@ impl Csr {
         }
     }
 
+    /// A matrix of one column.
+    pub fn column(values: Vec<f64>) -> Self {
+        Self {
+            starts: (0..=values.len()).collect(),
+            indices: vec![0; values.len()],
+            values,
+            ..Self::with_cols(1)
+        }
+    }
+
     /// The same entries so many columns further on, in a matrix of `cols` columns.
     pub fn shifted(mut self, offset: usize, cols: usize) -> Self {
         assert!(offset + self.cols <= cols, "a shift past the last column");

@@ -42,7 +42,7 @@ impl<'h> Hessian<'h> {
             fixed: self.cost,
         };
         for (term, left, right) in self.blocks() {
-            let is_plain = left.pattern.is_none() && right.pattern.is_none();
+            let is_plain = !(left.is_scattered() || right.is_scattered());
             total.fixed += 300.0 + term.weights.len() as f64 * if is_plain { 3.0 } else { 120.0 };
             let share =
                 left.base.cols as f64 * right.base.cols as f64 / (self.len.max(1) as f64).powi(2);
@@ -100,6 +100,9 @@ impl<'h> Hessian<'h> {
             if !counts(term) || a.columns.is_empty() || b.columns.is_empty() {
                 continue;
             }
+            if self.add_column(&mut hessian, unknowns, &term.weights, [left, right]) {
+                continue;
+            }
             // A block that is mirrored may be taken the other way round: dense on the right.
             let middle = if a.dense().is_some() && b.dense().is_none() {
                 (a, b) = (b, a);
@@ -125,6 +128,51 @@ impl<'h> Hessian<'h> {
             }
         }
         Some(hessian)
+    }
+
+    /// Adds a block if one side is a single column, by one product with the other side.
+    fn add_column(
+        &self,
+        hessian: &mut Mat<f64>,
+        unknowns: &[usize],
+        weights: &[f64],
+        [left, right]: [&Piece<'h>; 2],
+    ) -> bool {
+        let (narrow, other) = if left.column().is_some() {
+            (left, right)
+        } else {
+            (right, left)
+        };
+        // A few columns of dense data are better read alone.
+        let is_few = |b: &Chosen<'_, '_>| b.dense().is_some() && 2 * b.columns.len() < b.base.cols;
+        let (a, b) = (
+            Chosen::new(&narrow.base, unknowns),
+            Chosen::new(&other.base, unknowns),
+        );
+        let Some(column) = narrow.column().filter(|_| !is_few(&b)) else {
+            return false;
+        };
+        let scale = &narrow.scale[..];
+        let weights = host::tabulate(weights.len(), self.threads, |run| {
+            let entries = column[run.clone()].iter().zip(&scale[run.clone()]);
+            entries
+                .zip(&weights[run])
+                .map(|((entry, scale), weight)| entry * scale * weight)
+        });
+        let products = other.transposed_times(&weights, self.threads);
+        let (is_mirrored, threads) = (!std::ptr::eq(left, right), self.threads);
+        let mut block = Block {
+            hessian,
+            a: &a,
+            b: &b,
+            is_mirrored,
+            threads,
+        };
+        b.columns
+            .iter()
+            .enumerate()
+            .for_each(|(j, &column)| block.add(0, j, products[column]));
+        true
     }
 
     /// Adds a block whose sides have the same matrix. `position` tells it from the others.

@@ -119,12 +119,24 @@ impl<'h> Piece<'h> {
 
     /// What making the piece costs; see [`crate::cost`].
     pub fn cost(&self) -> f64 {
-        50.0 + self.scale.len() as f64 * if self.pattern.is_some() { 30.0 } else { 2.0 }
+        50.0 + self.scale.len() as f64 * if self.is_scattered() { 30.0 } else { 2.0 }
     }
 
     /// Whether the piece only scales a run of unknowns.
     pub fn is_diagonal(&self) -> bool {
         self.pattern.is_none() && self.base.matrix.is_none()
+    }
+
+    /// The pattern's entries, if the piece is a full column for one unknown, as that of an intercept is.
+    pub fn column(&self) -> Option<&[f64]> {
+        let values = self.pattern.as_ref()?.values();
+        (self.base.matrix.is_none() && self.base.cols == 1 && values.len() == self.scale.len())
+            .then_some(values)
+    }
+
+    /// Whether its rows take a loop over a pattern.
+    pub fn is_scattered(&self) -> bool {
+        self.pattern.is_some() && self.column().is_none()
     }
 
     /// `diag(scale) * pattern`.
@@ -200,24 +212,31 @@ impl<'h> Piece<'h> {
 
     /// Adds `weights' * self` to a row over all unknowns.
     pub fn add_to_row(&self, weights: &[f64], row: &mut [f64], threads: usize) {
+        let local = self
+            .transposed_times(weights, threads)
+            .into_iter()
+            .enumerate();
+        local.for_each(|(j, value)| row[self.base.offset + j] += value * self.base.scale(j));
+    }
+
+    /// `weights' * self` over the base's columns, without their scales.
+    pub fn transposed_times(&self, weights: &[f64], threads: usize) -> Vec<f64> {
         let mut left = combine(&self.scale, weights, threads, |a, b| a * b);
         let through = |matrix: &Csr, vector: &[f64]| {
             let mut image = vec![0.0; matrix.cols()];
             matrix.apply_transpose(vector, &mut image, threads);
             image
         };
-        if let Some(pattern) = &self.pattern {
+        if let Some(column) = self.column() {
+            left = vec![host::dot(column, &left)];
+        } else if let Some(pattern) = &self.pattern {
             left = through(pattern, &left);
         }
-        let local = match self.base.matrix.as_deref() {
+        match self.base.matrix.as_deref() {
             None => left,
             Some(Matrix::Sparse(matrix)) => through(matrix, &left),
             Some(Matrix::Dense(matrix)) => host::times_vector(matrix.transpose(), &left, threads),
-        };
-        local
-            .iter()
-            .enumerate()
-            .for_each(|(j, value)| row[self.base.offset + j] += value * self.base.scale(j));
+        }
     }
 
     /// Whether the piece is a single sparse row, as the gradient of a sum is.
@@ -258,6 +277,8 @@ pub(super) fn repeated<'h>(jacobian: &[Piece<'h>], rows: usize) -> Jacobian<'h> 
     let repeat = |piece: &Piece<'h>| {
         if piece.scale.len() == rows {
             piece.clone()
+        } else if piece.is_diagonal() {
+            Piece::with_pattern(Csr::column(vec![piece.scale[0]; rows]), piece.base.clone())
         } else {
             piece.gather(rows, |_| Some(0))
         }
