@@ -13,7 +13,7 @@ use super::first_order::{Bound, DECISIVE, Entry, Region};
 use super::sizes;
 use crate::device::operands;
 use crate::error::Result;
-use crate::model::{Problem, Quantity};
+use crate::model::{Point, Problem, Quantity};
 
 /// The second tangent is so near that the first falls by this share of the limit on the way, and by at
 /// most this share of the largest entry.
@@ -23,6 +23,7 @@ const BRACKET: f64 = 0.1;
 /// the digits. So their distance `|v|/2c` must also be within this multiple of the tolerance.
 const ACCURACY: f64 = 100.0;
 
+#[derive(Clone, Copy)]
 pub(super) struct Confined {
     pub region: Region,
     /// The most that the absolute values and the norms can add up to at an optimum.
@@ -35,7 +36,7 @@ pub(super) struct Confined {
 struct Falls {
     /// Of the entries that are confined.
     bound: Bound,
-    /// That of the loose ones in a region that is [`DECISIVE`] times as wide, and their number.
+    /// That of the loose ones within the region, and their number.
     loose: f64,
     count: f64,
 }
@@ -51,7 +52,7 @@ impl Confined {
             loose,
             count,
         } = self.falls(problem, is_loose)?;
-        let fall = bound.fall + loose;
+        let fall = bound.fall + DECISIVE * loose;
         if fall <= self.limit && (count == 0.0 || !self.can_level_off) {
             Ok(Some(Bound { fall, ..bound }))
         } else if bound.fall <= self.limit && count == 1.0 && problem.merit.inputs.is_empty() {
@@ -61,6 +62,39 @@ impl Confined {
         } else {
             Ok(None)
         }
+    }
+
+    /// Holds the confined entries of the point, if they pass and some others are loose. A step then moves
+    /// only those. Says whether it has.
+    pub fn hold(&self, problem: &mut Problem<'_, '_>) -> Result<bool> {
+        let [is_loose] = problem.device.vectors(problem.len())?;
+        let Falls { bound, count, .. } = self.falls(problem, is_loose)?;
+        if !(bound.fall <= self.limit && count > 0.0 && count < problem.len() as f64) {
+            return Ok(false);
+        }
+        let Point { free, gradient, .. } = problem.point;
+        let [count] = problem.device.reduce(
+            operands![free, gradient, is_loose],
+            [free, gradient],
+            |k, [free, gradient, is_loose]| {
+                k.store(free * is_loose);
+                k.store(gradient * is_loose);
+                k.sum(free * is_loose);
+            },
+        )?;
+        (problem.point.free_count, problem.point.interior_count) = (count as usize, count as usize);
+        Ok(true)
+    }
+
+    /// The bound at the last evaluation, to which a Newton step in the loose entries has led. They then
+    /// take their plain widths.
+    pub fn bound_after_step(&self, problem: &mut Problem<'_, '_>) -> Result<Bound> {
+        let [is_loose] = problem.device.vectors(problem.len())?;
+        let Falls { bound, loose, .. } = self.falls(problem, is_loose)?;
+        Ok(Bound {
+            fall: bound.fall + loose,
+            ..bound
+        })
     }
 
     /// With one loose entry, such as an intercept: if its slope changes sign nearby, a mixture of the two
@@ -174,8 +208,28 @@ impl Confined {
         };
         Ok(Falls {
             bound: Bound { fall, stationarity },
-            loose: DECISIVE * loose,
+            loose,
             count,
         })
     }
+}
+
+/// 1 for each entry that no ridge or absolute value keeps from running off, if the model is convex and has such penalties.
+pub(super) fn unpenalised(problem: &mut Problem<'_, '_>) -> Result<Option<Vec<f64>>> {
+    if !problem.is_convex {
+        return Ok(None);
+    }
+    problem.compute(Quantity::Confinement)?;
+    let mut mask = None;
+    let [ridge, lasso, _] = problem.merit.confinement;
+    for weights in [ridge, lasso].into_iter().flatten() {
+        let weights = problem.device.download(weights)?;
+        let entries = mask
+            .get_or_insert_with(|| vec![1.0; weights.len()])
+            .iter_mut();
+        entries
+            .zip(weights)
+            .for_each(|(entry, weight)| *entry *= f64::from(weight <= 0.0));
+    }
+    Ok(mask)
 }

@@ -64,7 +64,7 @@ pub(crate) fn infeasibility(model: &mut Model<'_, '_>, iterate: &Iterate) -> Res
         if feasibility::is_nearly_feasible(problem)? {
             return Ok(refusal);
         }
-        let witness = Witness::new(problem)?;
+        let mut witness = Witness::new(problem)?;
         problem.update(|problem| {
             weigh_violations(problem)?;
             problem.set_kink_penalties(KINK_STRENGTH, problem.scales.typical, 1.0)
@@ -94,8 +94,9 @@ pub(crate) fn infeasibility(model: &mut Model<'_, '_>, iterate: &Iterate) -> Res
             is_quadratic: false,
             can_level_off: false,
             bound_threshold: Some(cancellation),
+            confined: None,
         };
-        let finding = claim.test(problem, witness, at_point)?;
+        let finding = claim.test(problem, &mut witness, at_point)?;
         let Estimate {
             error,
             stationarity,

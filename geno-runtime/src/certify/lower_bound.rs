@@ -1,6 +1,7 @@
 //! How far a value can lie above the least of the Lagrangian. Optimality and infeasibility both
 //! come down to that.
 
+use super::confinement::Confined;
 use super::first_order::{Bound, Region};
 use super::multipliers::Multipliers;
 use super::saddle;
@@ -21,6 +22,17 @@ pub(super) struct Estimate {
     pub multipliers: Multipliers,
 }
 
+impl Estimate {
+    /// No bound at all, at the point.
+    pub fn unknown(problem: &mut Problem<'_, '_>, bound_threshold: Option<f64>) -> Result<Self> {
+        Ok(Self {
+            error: f64::INFINITY,
+            stationarity: problem.point.error,
+            multipliers: Multipliers::of(problem, bound_threshold)?,
+        })
+    }
+}
+
 /// What is to be shown: that `value` is within `allowance` of the least.
 pub(super) struct Claim {
     pub value: f64,
@@ -33,6 +45,8 @@ pub(super) struct Claim {
     pub can_level_off: bool,
     /// See [`Multipliers::of`].
     pub bound_threshold: Option<f64>,
+    /// The bound for the entries that the point holds, if it holds any; see [`Confined::hold`].
+    pub confined: Option<Confined>,
 }
 
 pub(super) struct Finding {
@@ -47,7 +61,7 @@ impl Claim {
     pub fn test(
         &self,
         problem: &mut Problem<'_, '_>,
-        mut witness: Witness,
+        witness: &mut Witness,
         at_point: Estimate,
     ) -> Result<Finding> {
         let (allowance, first) = (self.allowance, problem.point);
@@ -55,7 +69,11 @@ impl Claim {
         problem
             .device
             .add_scaled(hoped, 1.0 / CONDITION, problem.scales.curvature);
-        let fall = self.region.bound(problem, hoped.into())?.fall;
+        let fall = match self.confined {
+            // Few entries take few steps to the last digits.
+            Some(_) => f64::INFINITY,
+            None => self.region.bound(problem, hoped.into())?.fall,
+        };
         witness.solve(problem, 0.3 * allowance / fall, allowance)?;
         let mut flat_directions = Vec::new();
         if self.can_level_off {
@@ -78,7 +96,7 @@ impl Claim {
             false => Totals::of(problem)?.proximal,
         };
         let gap = (offset - change - proximal).abs();
-        let bound = self.bound_within(problem, &mut witness, allowance - gap)?;
+        let bound = self.bound_within(problem, witness, allowance - gap)?;
         problem.compute(Quantity::Terms)?;
         let at_witness = Estimate {
             error: gap + bound.fall,
@@ -105,7 +123,7 @@ impl Claim {
             .transpose()?;
         if holds && !problem.is_convex {
             problem.accept(value)?;
-            if saddle::finds_descent(problem, &mut witness, allowance)? {
+            if saddle::finds_descent(problem, witness, allowance)? {
                 (estimate.error, multipliers) = (f64::INFINITY, None);
             }
         }
@@ -137,6 +155,9 @@ impl Claim {
         witness: &mut Witness,
         limit: f64,
     ) -> Result<Bound> {
+        if let Some(confined) = self.confined {
+            return confined.bound_after_step(problem);
+        }
         let plain = self.region.bound(problem, 0.0.into())?;
         if plain.fall <= limit {
             return Ok(plain);

@@ -104,6 +104,8 @@ pub(crate) struct Certificate {
     pub correction: Option<Correction>,
     /// Directions in which the objective is flat, if it has a function that can level off.
     pub flat_directions: Vec<Vec<f64>>,
+    /// With those or a correction: 1 for the entries that a ray may move, unless it may move all.
+    pub unpenalised: Option<Vec<f64>>,
 }
 
 impl Certificate {
@@ -113,6 +115,7 @@ impl Certificate {
             assessment,
             correction: None,
             flat_directions: Vec::new(),
+            unpenalised: None,
         }
     }
 }

@@ -2,16 +2,16 @@
 
 use geno_ir::Degree;
 
-use super::confinement::Confined;
+use super::confinement::{self, Confined};
 use super::feasibility::{self, Violation};
 use super::first_order::{Bound, DECISIVE, Region};
-use super::lower_bound::{Claim, Estimate};
+use super::lower_bound::{Claim, Estimate, Finding};
 use super::multipliers::Multipliers;
 use super::sizes::{self, Totals};
 use super::witness::{Witness, is_negligible};
 use super::{Assessment, Certificate, Evidence, allowance};
 use crate::error::Result;
-use crate::model::{Form, Iterate, Limits, Model, Problem};
+use crate::model::{Form, Iterate, Limits, Model, Problem, Quantity};
 
 /// What the test knows of the model besides its problem.
 struct Test<'m> {
@@ -95,12 +95,7 @@ impl Test<'_> {
 
         let allowance = allowance::allowance(problem, &totals)?;
         if allowance.is_nan() {
-            let multipliers = Multipliers::of(problem, self.bound_threshold())?;
-            let unknown = Estimate {
-                error: f64::INFINITY,
-                stationarity: problem.point.error,
-                multipliers,
-            };
+            let unknown = Estimate::unknown(problem, self.bound_threshold())?;
             return Ok(self.conclude(&totals, is_feasible, unknown, 0.0));
         }
         let region = Region::new(
@@ -121,7 +116,7 @@ impl Test<'_> {
             return Ok(self.conclude(&totals, is_feasible, at_point, allowance));
         }
 
-        let witness = Witness::new(problem)?;
+        let mut witness = Witness::new(problem)?;
         if !problem.merit.inputs.is_empty() {
             let strength = witness.strength(problem, allowance);
             problem.update(|problem| {
@@ -138,8 +133,12 @@ impl Test<'_> {
             is_quadratic: self.is_quadratic,
             can_level_off: self.can_level_off,
             bound_threshold: self.bound_threshold(),
+            confined: None,
         };
-        let mut finding = claim.test(problem, witness, at_point)?;
+        let mut finding = match self.test_loose(problem, &claim, &mut witness, &totals)? {
+            Some(finding) => finding,
+            None => claim.test(problem, &mut witness, at_point)?,
+        };
         if let Some(error) = self
             .error_by_sign(problem, &totals)
             .filter(|&error| error <= allowance)
@@ -156,11 +155,67 @@ impl Test<'_> {
         if problem.monitor.is_out_of_time() {
             finding.estimate.error = f64::INFINITY;
         }
+        let may_run_off = self.can_level_off
+            && (finding.correction.is_some() || !finding.flat_directions.is_empty());
         Ok(Certificate {
+            unpenalised: if may_run_off {
+                confinement::unpenalised(problem)?
+            } else {
+                None
+            },
             correction: finding.correction,
             flat_directions: finding.flat_directions,
             ..self.conclude(&totals, true, finding.estimate, allowance)
         })
+    }
+
+    /// Where a step in all entries is dear, and only the loose ones keep the confined bound from passing,
+    /// tests the claim by a step in those alone. None unless it holds.
+    fn test_loose(
+        &self,
+        problem: &mut Problem<'_, '_>,
+        claim: &Claim,
+        witness: &mut Witness,
+        totals: &Totals,
+    ) -> Result<Option<Finding>> {
+        let applies = problem.is_convex
+            && problem.merit.inputs.is_empty()
+            && self.may_be_confined(problem)
+            && !witness.is_cheap(problem);
+        let confined = self.confined(claim.region, totals, claim.allowance);
+        if !applies {
+            return Ok(None);
+        }
+        problem.compute(Quantity::Confinement)?;
+        if !confined.hold(problem)? {
+            return Ok(None);
+        }
+        let unknown = Estimate::unknown(problem, self.bound_threshold())?;
+        let finding = Claim {
+            confined: Some(confined),
+            ..*claim
+        }
+        .test(problem, witness, unknown)?;
+        if finding.estimate.error <= claim.allowance {
+            return Ok(Some(finding));
+        }
+        problem.move_to(problem.point.x)?;
+        problem.compute(Quantity::Terms).map(|()| None)
+    }
+
+    fn confined(&self, region: Region, totals: &Totals, allowance: f64) -> Confined {
+        // No summand of an objective that is known by its signs exceeds the whole.
+        let budget = if self.is_nonnegative && totals.violation == 0.0 {
+            totals.objective + totals.constant
+        } else {
+            f64::INFINITY
+        };
+        Confined {
+            region,
+            budget,
+            limit: allowance - totals.gap,
+            can_level_off: self.can_level_off,
+        }
     }
 
     /// Whether the last evaluation is within the bounds, with its `psd` variables definite.
@@ -222,22 +277,10 @@ impl Test<'_> {
         allowance: f64,
     ) -> Result<Option<Bound>> {
         let holds = |fall: f64| totals.gap + fall <= allowance;
-        if self.may_be_confined(problem) {
-            // No summand of an objective that is known by its signs exceeds the whole.
-            let budget = if self.is_nonnegative && totals.violation == 0.0 {
-                totals.objective + totals.constant
-            } else {
-                f64::INFINITY
-            };
-            let confined = Confined {
-                region,
-                budget,
-                limit: allowance - totals.gap,
-                can_level_off: self.can_level_off,
-            };
-            if let Some(bound) = confined.bound(problem)? {
-                return Ok(Some(bound));
-            }
+        if self.may_be_confined(problem)
+            && let Some(bound) = self.confined(region, totals, allowance).bound(problem)?
+        {
+            return Ok(Some(bound));
         }
         if self.can_level_off {
             return Ok(None);

@@ -56,10 +56,14 @@ impl Witness {
         })
     }
 
+    /// Whether a factorization goes first.
+    pub fn is_cheap(&self, problem: &Problem<'_, '_>) -> bool {
+        self.direct_cost <= budget(problem, CHEAP)
+    }
+
     /// The strength of the penalties that suits the way in which the step will be found.
     pub fn strength(&self, problem: &Problem<'_, '_>, allowance: f64) -> f64 {
-        let is_direct = self.direct_cost <= budget(problem, CHEAP);
-        let strength = if is_direct {
+        let strength = if self.is_cheap(problem) {
             DIRECT_STRENGTH
         } else {
             ITERATIVE_STRENGTH

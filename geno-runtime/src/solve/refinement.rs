@@ -23,6 +23,7 @@ struct Optimal {
     answer: Answer,
     correction: Option<Correction>,
     flat: Vec<Vec<f64>>,
+    unpenalised: Option<Vec<f64>>,
 }
 
 impl Optimal {
@@ -137,6 +138,7 @@ impl Refinement {
                     .map_or(length, |shortest| shortest.min(length)),
             );
         }
+        let unpenalised = certificate.unpenalised.take();
         let answer = Answer::new(iterate, certificate);
         if answer.verdict.is_none() {
             self.drop_if_beaten(&answer);
@@ -146,6 +148,7 @@ impl Refinement {
             answer,
             correction: correction.clone(),
             flat,
+            unpenalised,
         });
         Ok((None, correction))
     }
@@ -178,17 +181,30 @@ impl Refinement {
             answer,
             correction,
             flat,
+            unpenalised,
         }) = self.optimal.take()
         else {
             return Ok(None);
         };
-        let directions: Vec<_> = correction
+        let mut directions: Vec<_> = correction
             .map(|correction| correction.step)
             .into_iter()
             .chain(flat)
             .collect();
+        // A ray in a single entry has no error to be removed.
+        let mut may_straighten = true;
+        if let Some(mask) = unpenalised {
+            for direction in &mut directions {
+                direction
+                    .iter_mut()
+                    .zip(&mask)
+                    .for_each(|(entry, may_move)| *entry *= may_move);
+            }
+            directions.retain(|direction| direction.iter().any(|&entry| entry != 0.0));
+            may_straighten = mask.iter().sum::<f64>() > 1.0;
+        }
         Ok(Some(
-            match seek_asymptote(model, start, &answer, &directions, true)? {
+            match seek_asymptote(model, start, &answer, &directions, may_straighten)? {
                 Some(unattained) => unattained,
                 None if may_hide_asymptote(model, &answer)? => Answer {
                     verdict: None,
