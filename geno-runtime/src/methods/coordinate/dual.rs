@@ -27,6 +27,10 @@ const ACCURACY: f64 = 0.1;
 /// The rounds in a row that may fail to halve the gap, and the most work of one in passes over the rows.
 const PATIENCE: usize = 12;
 const MOST_PASSES: f64 = 300.0;
+/// Rows with at most so many entries for each row and each unknown are differences or the like. A change
+/// spreads through them by one row in an epoch, while their factors are sparse: a trend filter takes ten
+/// times as long by way of the dual.
+const STENCIL: usize = 8;
 
 #[derive(Clone, Copy)]
 struct Row {
@@ -162,6 +166,14 @@ impl Dual {
         .flatten() else {
             return Ok(None);
         };
+        let mut entries = (0..rows.len()).flat_map(|i| lines.entries(i));
+        let is_stencil = entries
+            .nth(STENCIL * rows.len().min(linear.len()))
+            .is_none();
+        drop(entries);
+        if is_stencil && problem.monitor.options.method == Method::Auto {
+            return Ok(None);
+        }
         // The gradient and the value at zero hold the smooth rows' own.
         let (ones, mut rest) = (Weights::from(vec![1.0; linear.len()]), at_zero);
         for (i, row) in rows
