@@ -18,6 +18,8 @@ pub(crate) struct Fit {
     /// Whether the primal is expected to end with most unknowns on a kink or a bound, under a Hessian of
     /// plain products with the data.
     pub is_promising: bool,
+    /// Whether the dual is expected to beat Newton steps, which soon end a small fit without kinks.
+    pub is_dual_promising: bool,
     /// Why it cannot minimise the merit function, if it cannot.
     pub why_no_minimizer: Option<&'static str>,
 }
@@ -86,9 +88,11 @@ impl Fit {
             .unknowns
             .iter()
             .any(|unknown| unknown.singular_at_zero);
+        let dual = model.program.ramps.is_some() && !has_bounds;
         Self {
             primal: is_exact,
-            dual: model.program.ramps.is_some() && !has_bounds,
+            dual,
+            is_dual_promising: dual && (merit.layout.len > SMALL || !primal.terms.is_empty()),
             is_promising: is_exact
                 && is_plain
                 && !is_singular

@@ -47,6 +47,12 @@ pub(super) fn choose(event: Event, problem: &Subproblem) -> Option<f64> {
         Event::Refused { iterations } => Some(iterations as f64),
         Event::Stalled => Some(f64::INFINITY),
     };
+    // Conjugate gradients need no history and no new exponentials (Lin, Weng and Keerthi, 2008).
+    let is_slow =
+        event != Event::Start && remaining.is_some_and(|left| left > 2.0 * EASY_ITERATIONS);
+    if problem.is_unconstrained && is_slow {
+        return Some(f64::INFINITY);
+    }
     // With terms, the rounds slow L-BFGS-B as much as the pieces slow Newton steps.
     let steps = if problem.is_piecewise && !problem.has_terms {
         PIECEWISE_NEWTON_STEPS

@@ -160,7 +160,7 @@ pub(crate) fn plan(method: Method, features: &Features) -> Result<Vec<Stage>> {
     if method == Method::Auto && features.is_plain_quadratic && features.has_terms && is_small {
         stages.push(Stage::always(Algorithm::ActiveSet));
     }
-    if fit.dual && (is_forced || pays) {
+    if (fit.dual && is_forced) || (fit.is_dual_promising && pays) {
         stages.push(Stage::always(Algorithm::DualCoordinates));
     }
     if (fit.primal && is_forced) || (fit.is_promising && pays) {

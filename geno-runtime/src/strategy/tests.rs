@@ -25,6 +25,7 @@ const SMOOTH: Features = Features {
 const NO_COORDINATES: Fit = Fit {
     primal: false,
     dual: false,
+    is_dual_promising: false,
     is_promising: false,
     why_no_minimizer: None,
 };
@@ -39,6 +40,7 @@ const LASSO: Features = Features {
 const HINGE: Features = Features {
     coordinates: Fit {
         dual: true,
+        is_dual_promising: true,
         why_no_minimizer: Some("it has kinks"),
         ..NO_COORDINATES
     },
@@ -174,6 +176,7 @@ fn minimizers() {
         unknowns: 100,
         hessian_rank: 5000,
         can_assemble: true,
+        is_unconstrained: false,
         has_terms: false,
         is_piecewise: false,
         decomposes: false,
@@ -206,6 +209,8 @@ fn minimizers() {
         (Event::ShortFirstStep, large, Some(17.0)),
         (progress(1e-3), large, Some(10.0)),
         (progress(1.0), large, Some(30.0)),
+        (progress(1.0), Subproblem { is_unconstrained: true, ..large }, Some(f64::INFINITY)),
+        (Event::Start, Subproblem { is_unconstrained: true, ..large }, None),
         (Event::Refused { iterations: 60 }, large, Some(10.0)),
         (Event::Stalled, large, Some(f64::INFINITY)),
     ];

@@ -116,6 +116,10 @@ impl Minimizer {
             return Ok(false);
         }
         let formulation = problem.merit.formulation;
+        let is_unconstrained = problem.is_convex
+            && formulation.terms.is_empty()
+            && problem.merit.kink.is_none()
+            && problem.point.interior_count == problem.len();
         let choice = rule(
             event,
             &Subproblem {
@@ -124,6 +128,7 @@ impl Minimizer {
                 can_assemble: !formulation.hessian.opaque,
                 has_terms: !formulation.terms.is_empty(),
                 is_piecewise: formulation.is_piecewise,
+                is_unconstrained,
                 decomposes: formulation
                     .terms
                     .iter()

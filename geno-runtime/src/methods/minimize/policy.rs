@@ -39,6 +39,8 @@ pub(crate) struct Subproblem {
     pub can_assemble: bool,
     pub has_terms: bool,
     pub is_piecewise: bool,
+    /// Whether it is convex, with no terms, and every unknown is strictly inside its box.
+    pub is_unconstrained: bool,
     /// Whether an evaluation takes a spectral decomposition, which Hessian products then share.
     pub decomposes: bool,
     /// See [`crate::cost`].
