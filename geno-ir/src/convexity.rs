@@ -1,19 +1,21 @@
 //! Convexity and signs, by the rules of composition.
 
-use crate::{Binary, Degree, Graph, Id, Largest, Model, Op, Program, Side, Spectral, Unary};
+use crate::{
+    Binary, Degree, Graph, Id, Interval, Largest, Model, Op, Program, Side, Spectral, Unary,
+};
 
 /// What is known of every entry of a value. Zero has both signs, and an affine value both
 /// curvatures.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Traits {
+struct Traits {
     /// No entry is negative.
-    pub nonnegative: bool,
+    nonnegative: bool,
     /// No entry is positive.
-    pub nonpositive: bool,
+    nonpositive: bool,
     /// Every entry is convex in the variables.
-    pub convex: bool,
+    convex: bool,
     /// Every entry is concave in the variables.
-    pub concave: bool,
+    concave: bool,
 }
 
 impl Traits {
@@ -25,7 +27,7 @@ impl Traits {
     };
 
     /// A constant with entries between these two.
-    pub fn between(least: f64, largest: f64) -> Self {
+    fn between(least: f64, largest: f64) -> Self {
         Self {
             nonnegative: least >= 0.0,
             nonpositive: largest <= 0.0,
@@ -98,8 +100,8 @@ pub struct Convexity {
 
 impl Program {
     /// What is convex, given what is known of each parameter.
-    pub fn convexity(&self, parameter: impl Fn(usize) -> Traits) -> Convexity {
-        let parameters: Vec<Traits> = (0..self.model.parameters.len()).map(parameter).collect();
+    pub fn convexity(&self, parameter: impl Fn(usize) -> Interval) -> Convexity {
+        let parameters: Vec<Interval> = (0..self.model.parameters.len()).map(parameter).collect();
         let (objective, feasible_set) = self.prove(&parameters, false);
         let problem = feasible_set && objective.convex;
         Convexity {
@@ -115,11 +117,12 @@ impl Program {
     }
 
     /// What is known of the function that is minimised, and whether the feasible set is convex.
-    fn prove(&self, parameters: &[Traits], skips_quadratics: bool) -> (Traits, bool) {
+    fn prove(&self, parameters: &[Interval], skips_quadratics: bool) -> (Traits, bool) {
         let model = &self.model;
         let expressions = self.conditions.iter().map(|condition| condition.expression);
         let degrees = model.graph.degrees([model.objective]);
         let mut table = vec![Traits::default(); model.graph.len()];
+        let mut intervals = vec![Interval::ANY; model.graph.len()];
         let bounds = self
             .conditions
             .iter()
@@ -142,9 +145,14 @@ impl Program {
             .into_iter()
             .chain(model.graph.ancestors(expressions.chain([model.objective])))
         {
-            let mut traits = match model.graph.op(id) {
-                Op::Parameter(_) if model.graph.is_indicator(id) => Traits::between(0.0, 1.0),
+            let interval = match model.graph.op(id) {
+                Op::Parameter(_) if model.graph.is_indicator(id) => Interval(0.0, 1.0),
                 Op::Parameter(position) => parameters[position],
+                op => Interval::of(op, |operand| intervals[operand.index()]),
+            };
+            intervals[id.index()] = interval;
+            let mut traits = match model.graph.op(id) {
+                Op::Parameter(_) => Traits::AFFINE,
                 // Bounds hold at every point that is evaluated.
                 Op::Variable(_) => Traits {
                     nonnegative: lower_bounds().any(|(bounded, limit)| {
@@ -157,6 +165,8 @@ impl Program {
             };
             if !model.graph.varies(id) {
                 (traits.convex, traits.concave) = (true, true);
+                traits.nonnegative |= interval.0 >= 0.0;
+                traits.nonpositive |= interval.1 <= 0.0;
             }
             table[id.index()] = traits;
         }

@@ -1,7 +1,7 @@
 //! The text behind `Name::explain()`.
 
 use crate::print::Printer;
-use crate::{Axis, Declaration, Degree, Derived, Id, Kind, Origin, Program, Side, Stage, Traits};
+use crate::{Axis, Declaration, Degree, Derived, Id, Interval, Kind, Origin, Program, Side, Stage};
 
 impl Program {
     /// The rewritten model, its derivatives and its structure, for a person to read.
@@ -182,16 +182,16 @@ impl Program {
     }
 
     fn convexity_in_words(&self) -> &'static str {
-        let with_scalars_from = |least| {
-            let traits = |k: usize| match self.model.parameters[k].kind {
-                Kind::Scalar => Traits::between(least, 1.0),
-                _ => Traits::between(-1.0, 1.0),
+        let with_scalars_in = |scalars| {
+            let interval = |k: usize| match self.model.parameters[k].kind {
+                Kind::Scalar => scalars,
+                _ => Interval::ANY,
             };
-            self.convexity(traits).problem
+            self.convexity(interval).problem
         };
-        if with_scalars_from(-1.0) {
+        if with_scalars_in(Interval::ANY) {
             "convex"
-        } else if with_scalars_from(0.0) {
+        } else if with_scalars_in(Interval(0.0, f64::INFINITY)) {
             "convex if no scalar parameter is negative"
         } else {
             "not known to be convex, so an optimum may be local"

@@ -15,7 +15,7 @@ mod usage;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
-use geno_ir::{Declaration, Fold, Measure, Shape, Traits};
+use geno_ir::{Declaration, Fold, Interval, Measure, Shape};
 use geno_kernels::host::Matrix;
 
 use crate::Ranks;
@@ -95,20 +95,16 @@ impl Data<'_> {
         }
     }
 
-    /// The signs of the entries. Those of a matrix take a pass over it, which is made only on request.
-    pub fn traits(&self, reads_matrices: bool) -> Traits {
+    /// Where the entries lie. For a matrix that takes a pass over it, which is made only on request.
+    pub fn interval(&self, reads_matrices: bool) -> Interval {
         match self {
-            Self::Index(..) => Traits::between(0.0, 1.0),
-            Self::Column(entries) => {
-                let widen =
-                    |(least, most): (f64, f64), &entry: &f64| (least.min(entry), most.max(entry));
-                let (least, most) = entries.iter().fold((0.0, 0.0), widen);
-                Traits::between(least, most)
+            Self::Index(..) => Interval(0.0, f64::INFINITY),
+            Self::Column(entries) if entries.is_empty() => Interval(0.0, 0.0),
+            Self::Column(entries) => Interval::around(entries.iter().copied()),
+            Self::Matrix { matrix, .. } if reads_matrices => {
+                Interval::around(matrix.entries().map(|entry| entry.2).chain([0.0]))
             }
-            Self::Matrix { matrix, .. } => {
-                let is_nonnegative = reads_matrices && matrix.entries().all(|entry| entry.2 >= 0.0);
-                Traits::between(if is_nonnegative { 0.0 } else { -1.0 }, 1.0)
-            }
+            Self::Matrix { .. } => Interval::ANY,
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Solves and evaluations, from the caller's options to the caller's types.
 
 use faer::MatRef;
-use geno_ir::{Convexity, Traits};
+use geno_ir::{Convexity, Interval};
 use geno_kernels::{Cpu, host};
 
 use super::{Given, Instance, results};
@@ -126,15 +126,13 @@ impl Instance<'_> {
     fn convexity(&self) -> Convexity {
         let with = |reads_matrices| {
             self.program
-                .convexity(|parameter| self.data[parameter].traits(reads_matrices))
+                .convexity(|parameter| self.data[parameter].interval(reads_matrices))
         };
         let mut own = with(false);
         let proofs =
             |found: Convexity| [found.but_for_quadratics, found.problem, found.feasible_set];
         // The matrices are read only if their signs could prove more.
-        if !own.problem
-            && proofs(self.program.convexity(|_| Traits::between(0.0, 1.0))) != proofs(own)
-        {
+        if !own.problem && proofs(self.program.convexity(|_| Interval(0.0, 1.0))) != proofs(own) {
             own = with(true);
         }
         let [problem, feasible_set, but_for_quadratics, is_nonnegative] = self
