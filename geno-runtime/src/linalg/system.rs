@@ -54,10 +54,17 @@ impl Effort {
     pub fn for_step(problem: &Problem<'_, '_>) -> Self {
         // Where factoring loses to this many products, the problem is easy or huge.
         let iterative = 2000.0 * problem.iteration_cost();
+        // The last step need not go far beyond the tolerance (Kelley, 1995).
+        let error = problem.point.error;
+        let enough = if problem.merit.inputs.is_empty() {
+            0.1 * problem.tolerance / error
+        } else {
+            0.0
+        };
         Self::exact(
             0.2 * iterative,
             iterative,
-            problem.point.error.sqrt().clamp(1e-4, 0.1),
+            error.sqrt().max(enough).clamp(1e-4, 0.1),
         )
     }
 }
