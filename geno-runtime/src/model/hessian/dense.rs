@@ -15,13 +15,19 @@ use crate::cost;
 pub(crate) struct DenseCost {
     /// The rows of all dense Gram matrices, each weighted by its squared share of the unknowns.
     dense_rows: f64,
+    /// The work of the sparse Gram matrices for each unknown that is free. The columns that matter tend
+    /// to be the full ones, so it does not grow with their square.
+    by_unknown: f64,
     /// The work that does not depend on how many unknowns are free.
     fixed: f64,
 }
 
 impl DenseCost {
     pub fn of(&self, unknowns: usize) -> f64 {
-        self.fixed + cost::gram(self.dense_rows, unknowns) + 4.0 * (unknowns as f64).powi(2)
+        self.fixed
+            + self.by_unknown * unknowns as f64
+            + cost::gram(self.dense_rows, unknowns)
+            + 4.0 * (unknowns as f64).powi(2)
     }
 }
 
@@ -39,6 +45,7 @@ impl<'h> Hessian<'h> {
     pub fn dense_cost(&self) -> DenseCost {
         let mut total = DenseCost {
             dense_rows: 0.0,
+            by_unknown: 0.0,
             fixed: self.cost,
         };
         for (term, left, right) in self.blocks() {
@@ -53,7 +60,7 @@ impl<'h> Hessian<'h> {
                 (Some(Matrix::Sparse(a)), Some(Matrix::Sparse(b)))
                     if a.rows() > 1 && a.rows() == b.rows() =>
                 {
-                    total.fixed += 0.4
+                    total.by_unknown += 0.4 / self.len as f64
                         * (0..a.rows())
                             .map(|i| (a.row(i).len() * b.row(i).len()) as f64)
                             .sum::<f64>();
@@ -61,7 +68,9 @@ impl<'h> Hessian<'h> {
                 _ => {}
             }
         }
-        [total.dense_rows, total.fixed] = self.ranks.max([total.dense_rows, total.fixed]);
+        [total.dense_rows, total.by_unknown, total.fixed] =
+            self.ranks
+                .max([total.dense_rows, total.by_unknown, total.fixed]);
         total
     }
 
