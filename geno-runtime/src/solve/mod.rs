@@ -205,11 +205,12 @@ impl Solve<'_> {
             let mut review = std::mem::replace(&mut model.monitor.next_review, f64::INFINITY);
             let response = match stop {
                 Stop::Paused(error) => {
-                    let (work, tolerance) = (
-                        model.monitor.work - first_work,
+                    let work = model.monitor.work - first_work;
+                    let (tolerance, has_terms) = (
                         model.monitor.options.tolerance,
+                        !model.primal().inputs.is_empty(),
                     );
-                    let most = race::winning_step(work, error, tolerance);
+                    let most = race::winning_step(work, error, tolerance, has_terms);
                     is_lost = race::least_step(model) <= most
                         && self.survey.step_cost(model, most)? <= most;
                     review = model.monitor.work + (race::REVIEW - 1.0) * work;

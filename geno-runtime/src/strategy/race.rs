@@ -42,7 +42,11 @@ pub(crate) fn least_step(model: &Model<'_, '_>) -> f64 {
 
 /// The dearest step with which the interior method would end sooner, after so much work has left this
 /// relative error.
-pub(crate) fn winning_step(work: f64, error: f64, tolerance: f64) -> f64 {
+pub(crate) fn winning_step(work: f64, error: f64, tolerance: f64, has_terms: bool) -> f64 {
+    // Without multipliers to find, the error falls late and then fast, so its rate says little.
+    if !has_terms {
+        return work * EXTRAPOLATION[0] / STEPS;
+    }
     let digits = -error.clamp(tolerance.min(0.5), 0.5).ln();
     work * (-tolerance.ln() / digits - 1.0).clamp(EXTRAPOLATION[0], EXTRAPOLATION[1]) / STEPS
 }

@@ -225,7 +225,7 @@ fn minimizers() {
 fn races() {
     // The share of the work so far that a step of the interior method may cost, to be taken.
     for (error, share) in [(10.0, 0.3), (1e-2, 0.1), (1e-3, 0.05), (1e-6, 0.05)] {
-        let step = race::winning_step(1.0, error, 1e-6);
+        let step = race::winning_step(1.0, error, 1e-6, true);
         assert!((step - share).abs() < 1e-12, "{step} at {error}");
     }
 }
