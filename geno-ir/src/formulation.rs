@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 use crate::derivative::{Adjoints, Mode};
 use crate::smoothing::{Smoothed, Smoother};
 use crate::{
-    Binary, Confinement, Degree, Graph, Grouping, HessianStructure, Id, Input, Op, Origin, Set,
-    Spectral, Unary,
+    Barrier, Binary, Confinement, Degree, Graph, Grouping, HessianStructure, Id, Input, Op, Origin,
+    Set, Spectral, Unary,
 };
 
 /// One variable of a [`Formulation`]. Every node here has the variable's shape.
@@ -105,6 +105,8 @@ pub struct Formulation {
     pub hessian: HessianStructure,
     /// By unknown. It is empty for a formulation that is not the model's own.
     pub confinement: Vec<Confinement>,
+    /// The same for a log-determinant.
+    pub barrier: Option<Barrier>,
 }
 
 /// A condition that is no bound.
@@ -186,6 +188,7 @@ impl Formulation {
             is_piecewise,
             hessian,
             confinement: Vec::new(),
+            barrier: None,
         }
     }
 

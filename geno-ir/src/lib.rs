@@ -4,6 +4,7 @@
 //! is an implementation detail with no stable interface of its own.
 
 mod analysis;
+mod barrier;
 mod blocks;
 mod conditions;
 mod confinement;
@@ -39,6 +40,7 @@ mod stable;
 mod terms;
 
 pub use analysis::Degree;
+pub use barrier::Barrier;
 pub use conditions::{Condition, Limit, Side};
 pub use confinement::Confinement;
 pub use convexity::Convexity;

@@ -8,8 +8,8 @@ use crate::derivative::Mode;
 use crate::edges::close_domains;
 use crate::formulation::{Row, inputs};
 use crate::{
-    Condition, Constraint, Definiteness, Dual, Formulation, Id, Input, Lifting, Model, Op, Ramp,
-    Relation, Side, groups, sampling, separable,
+    Barrier, Condition, Constraint, Definiteness, Dual, Formulation, Id, Input, Lifting, Model, Op,
+    Ramp, Relation, Side, groups, sampling, separable,
 };
 
 /// A model with its derivatives and its structure.
@@ -79,6 +79,7 @@ impl Program {
             .collect();
         let mut primal = Formulation::new(graph, &variables, symmetric.clone(), roots[0], &rows);
         primal.confinement = confinement(graph, &primal);
+        primal.barrier = Barrier::of(graph, &primal, &symmetric);
         let dual = Dual::new(graph, &primal, &conditions);
         let ramps = separable::ramps(graph, &primal);
         let lifting = Lifting::new(graph, &primal, &symmetric);

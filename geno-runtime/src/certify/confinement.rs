@@ -21,7 +21,7 @@ const BRACKET: f64 = 0.1;
 
 /// A ridge bounds the fall by the square of the slopes, which would pass variables that have only half of
 /// the digits. So their distance `|v|/2c` must also be within this multiple of the tolerance.
-const ACCURACY: f64 = 100.0;
+pub(super) const ACCURACY: f64 = 100.0;
 
 #[derive(Clone, Copy)]
 pub(super) struct Confined {

@@ -6,6 +6,7 @@
 
 mod allowance;
 mod asymptote;
+mod barrier;
 mod confinement;
 mod contradiction;
 mod feasibility;

@@ -9,7 +9,7 @@ use super::lower_bound::{Claim, Estimate, Finding};
 use super::multipliers::Multipliers;
 use super::sizes::{self, Totals};
 use super::witness::{Witness, is_negligible};
-use super::{Assessment, Certificate, Evidence, allowance};
+use super::{Assessment, Certificate, Evidence, allowance, barrier};
 use crate::error::Result;
 use crate::model::{Form, Iterate, Limits, Model, Problem, Quantity};
 
@@ -226,7 +226,8 @@ impl Test<'_> {
     }
 
     fn may_be_decisive(&self, problem: &Problem<'_, '_>) -> bool {
-        problem.is_convex && (!self.can_level_off || self.may_be_confined(problem))
+        problem.is_convex
+            && (!self.can_level_off || self.may_be_confined(problem) || has_dear_barrier(problem))
     }
 
     /// The Newton step also makes the variables accurate, so it is kept wherever it costs next to nothing.
@@ -277,7 +278,11 @@ impl Test<'_> {
         allowance: f64,
     ) -> Result<Option<Bound>> {
         let holds = |fall: f64| totals.gap + fall <= allowance;
-        if self.may_be_confined(problem)
+        if has_dear_barrier(problem)
+            && let Some(bound) = barrier::bound(problem, region, allowance - totals.gap)?
+        {
+            return Ok(Some(bound));
+        } else if self.may_be_confined(problem)
             && let Some(bound) = self.confined(region, totals, allowance).bound(problem)?
         {
             return Ok(Some(bound));
@@ -343,4 +348,8 @@ impl Test<'_> {
         };
         Certificate::new(is_optimal.then_some(Evidence::Optimal), assessment)
     }
+}
+
+fn has_dear_barrier(problem: &Problem<'_, '_>) -> bool {
+    problem.merit.formulation.barrier.is_some() && !is_negligible(problem)
 }
