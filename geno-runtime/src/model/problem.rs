@@ -1,5 +1,6 @@
 //! A merit function over a box, with a current point: what every method works on.
 
+use faer::Mat;
 use geno_ir::{Degree, Dual, Formulation};
 use geno_kernels::{Operand, View, Wanted};
 
@@ -322,6 +323,22 @@ impl<'p, 'c> Problem<'p, 'c> {
         let mut variables = self.merit.recover(self.device, self.evaluator, &nodes)?;
         let constrained = variables.split_off(dual.primal.len());
         Ok((variables, constrained))
+    }
+
+    /// For a model with a [`Barrier`](geno_ir::Barrier), its weight and the inverse at the last evaluation.
+    pub fn barrier(&mut self) -> Result<Option<(f64, Mat<f64>)>> {
+        let Some(barrier) = self.merit.formulation.barrier else {
+            return Ok(None);
+        };
+        let views = self.merit.recover(
+            self.device,
+            self.evaluator,
+            &[barrier.weight, barrier.inverse],
+        )?;
+        Ok(Some((
+            self.device.download(views[0])?[0],
+            self.device.fetch(views[1])?,
+        )))
     }
 
     /// Makes the last evaluation the point, and counts an iteration.

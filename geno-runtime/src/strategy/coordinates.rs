@@ -32,9 +32,12 @@ impl Fit {
             model.primal(),
         );
         let mut kinks = primal.unknowns.iter().filter_map(|unknown| unknown.kink);
+        let is_barrier = primal.barrier.is_some_and(|barrier| barrier.is_alone)
+            && primal.terms.is_empty()
+            && model.convexity.problem;
         let obstacle = if !model.device.is_host() || model.device.ranks.are_several() {
             Some("it runs only on the CPU, and not on sharded data")
-        } else if primal.hessian.opaque {
+        } else if primal.hessian.opaque && !is_barrier {
             Some(
                 "it cannot read the Hessian of a product of variable matrices, an inverse or a determinant by columns",
             )
@@ -98,6 +101,8 @@ impl Fit {
                 && !is_singular
                 && if keeps_plane {
                     is_form && has_bounds && merit.main.densest >= merit.layout.len.pow(2)
+                } else if is_barrier {
+                    merit.kink.is_some() || has_bounds
                 } else {
                     // Newton steps in few unknowns cost about as much as an epoch, but take no groups.
                     !primal.terms.is_empty()
@@ -108,6 +113,8 @@ impl Fit {
                 Some(
                     "it takes absolute values of variables, and without constraints the norms of their groups, or kinks of rows beside a ridge penalty",
                 )
+            } else if is_barrier {
+                Some("it takes a `logdet` only with absolute values and bounds")
             } else if !primal.terms.iter().all(|term| is_affine(term.argument)) {
                 Some("a constraint is not linear")
             } else {

@@ -8,7 +8,7 @@ use super::step::{Outcome, Proximal};
 use super::{Proposals, threads};
 use crate::Method;
 use crate::error::Result;
-use crate::methods::{Reply, Solver, Start, Stop};
+use crate::methods::{Reply, Solver, Start, Stop, start};
 use crate::model::{Form, Iterate, Model, NO_PENALTY, Problem, Quantity, Suspended};
 
 /// The steps in a row that may fail to halve the error or to lower the objective noticeably.
@@ -23,8 +23,17 @@ pub(crate) struct Primal {
 impl Primal {
     /// None if the data does not have the structure, or the model is not finite at the start.
     pub fn new(model: &mut Model<'_, '_>, start: &Start) -> Result<Option<Self>> {
-        let (mut x, limits) = (start.entries(model), model.limits);
+        let (mut x, limits, program) = (start.entries(model), model.limits, model.program);
         let problem = &mut model.problem(Form::Primal)?;
+        if program.primal.barrier.is_some() {
+            start::begin(
+                problem,
+                &program.model,
+                &start.variables,
+                limits.bounds.ends(),
+            )?;
+            x = problem.device.download(problem.point.x)?;
+        }
         problem
             .merit
             .inputs

@@ -14,6 +14,15 @@ pub(super) struct Limits {
 }
 
 impl Limits {
+    /// Those of two unknowns that are kept equal.
+    pub fn tied_to(self, other: Self) -> Self {
+        Self {
+            lower: self.lower.max(other.lower),
+            upper: self.upper.min(other.upper),
+            kink: self.kink + other.kink,
+        }
+    }
+
     /// The least subgradient at `x`, where the rest of the function has this slope.
     #[inline]
     pub fn violation(self, x: f64, slope: f64) -> f64 {

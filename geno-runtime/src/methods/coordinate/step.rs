@@ -11,7 +11,7 @@ use super::separable::{Separable, norm};
 use super::subproblem::{Block, Coordinate, Subproblem};
 use crate::error::Result;
 use crate::model::Problem;
-use crate::model::hessian::{Hessian, Kept};
+use crate::model::hessian::{Hessian, Kept, Quadratic};
 
 /// The new unknowns of a working set may be this multiple of those that are free.
 const GROWTH: f64 = 1.0;
@@ -221,9 +221,19 @@ impl Proximal {
                 !graph.varies(term.weight) && graph.degree(term.right) <= Degree::Affine
             });
         let [objective, violation] = problem.progress()?;
+        let barrier = problem.barrier()?;
+        let is_quadratic = is_quadratic && barrier.is_none();
         let (hessian, monitor) = problem.hessian_and_monitor(self.has_penalties)?;
         let is_stored = hessian.as_ref().is_some_and(Hessian::has_dense_form);
-        let (unknowns, is_whole) = self.working_set(evaluation, is_stored);
+        let (mut unknowns, is_whole) = self.working_set(evaluation, is_stored);
+        // An entry of a symmetric matrix stands for its mirror image too.
+        let order = barrier.as_ref().map(|barrier| barrier.1.nrows());
+        let mirror = |j: usize| order.map_or(j, |order| j / order + j % order * order);
+        if order.is_some() {
+            unknowns.iter_mut().for_each(|j| *j = mirror(*j).min(*j));
+            unknowns.sort_unstable();
+            unknowns.dedup();
+        }
         // New violators may still turn up, and a quadratic model holds only as far as it is near.
         let is_settled = is_whole
             && unknowns
@@ -242,15 +252,26 @@ impl Proximal {
             progress: [objective, violation, error],
         };
         let needs_entries = self.equality.is_some();
-        let Some(hessian) = hessian.and_then(|hessian| {
-            hessian.restricted(&unknowns, &mut self.kept, is_fixed, needs_entries)
+        let Some(hessian) = (match barrier {
+            Some((weight, inverse)) => Some(Quadratic::of_barrier(weight, inverse, &unknowns)),
+            None => hessian.and_then(|hessian| {
+                hessian.restricted(&unknowns, &mut self.kept, is_fixed, needs_entries)
+            }),
         }) else {
             return Ok(Outcome::Unfit);
         };
         let coordinate = |(k, &j): (usize, &usize)| Coordinate {
             start: self.x[j],
-            slope: self.slopes[j],
-            limits: self.separable.limits[j],
+            slope: self.slopes[j]
+                + if mirror(j) == j {
+                    0.0
+                } else {
+                    self.slopes[mirror(j)]
+                },
+            limits: match mirror(j) {
+                other if other == j => self.separable.limits[j],
+                other => self.separable.limits[j].tied_to(self.separable.limits[other]),
+            },
             curvature: if self.separable.owner(j).is_some() {
                 0.0
             } else {
@@ -293,7 +314,7 @@ impl Proximal {
         unknowns
             .iter()
             .zip(descent.state.x)
-            .for_each(|(&j, x)| trial[j] = x);
+            .for_each(|(&j, x)| (trial[j], trial[mirror(j)]) = (x, x));
         let falls = predicted < 0.0 && predicted.is_finite();
         if !(falls && self.search(problem, trial, predicted)?) {
             return Ok(Outcome::Stuck);

@@ -4,6 +4,7 @@ mod block;
 mod dense;
 mod fill;
 mod gram;
+mod kronecker;
 mod lines;
 mod piece;
 mod quadratic;

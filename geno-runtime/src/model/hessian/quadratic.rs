@@ -6,6 +6,7 @@ use faer::{Mat, MatRef};
 use geno_ir::Id;
 use geno_kernels::host::{self, Csr, Matrix};
 
+use super::kronecker::Kronecker;
 use super::lines::{Columns, Lines, Weights};
 use super::piece::{Base, Piece};
 use super::{Hessian, RunningGrams, Term};
@@ -31,6 +32,8 @@ enum Eager<'q> {
     /// `factor * diag(scales) Q diag(scales)`, with `Q` where the caller has it.
     Borrowed(MatRef<'q, f64>, Vec<f64>, f64),
     Sparse(Csr),
+    /// It has an image of its own kind, and no lazy part beside it.
+    Kronecker(Kronecker),
 }
 
 /// What one solve keeps from one working set to the next.
@@ -271,6 +274,15 @@ impl<'q> Quadratic<'q> {
         }
     }
 
+    /// Of `-weight * logdet(K)`, in these entries of the lower triangle.
+    pub fn of_barrier(weight: f64, inverse: Mat<f64>, unknowns: &[usize]) -> Self {
+        Self {
+            diagonal: vec![0.0; unknowns.len()],
+            eager: Eager::Kronecker(Kronecker::new(weight, inverse, unknowns)),
+            lazy: None,
+        }
+    }
+
     fn formed_if_cheap(self) -> Self {
         let all = Vec::from_iter(0..self.diagonal.len());
         let epoch: f64 = all.iter().map(|&k| self.cost(k)).sum();
@@ -288,7 +300,7 @@ impl<'q> Quadratic<'q> {
     /// The entries of an image that belong to the eager part.
     #[inline]
     pub fn eager_len(&self) -> usize {
-        if matches!(self.eager, Eager::Zero) {
+        if matches!(self.eager, Eager::Zero | Eager::Kronecker(_)) {
             0
         } else {
             self.diagonal.len()
@@ -296,6 +308,9 @@ impl<'q> Quadratic<'q> {
     }
 
     pub fn zero_image(&self) -> Vec<f64> {
+        if let Eager::Kronecker(kronecker) = &self.eager {
+            return vec![0.0; kronecker.image_len()];
+        }
         vec![0.0; self.eager_len() + self.lazy.as_ref().map_or(0, |lazy| lazy.2.entries.len())]
     }
 
@@ -304,7 +319,8 @@ impl<'q> Quadratic<'q> {
         let eager = match &self.eager {
             Eager::Zero => 0.0,
             Eager::Sparse(matrix) => matrix.row(k).len() as f64,
-            _ => 0.15 * self.diagonal.len() as f64,
+            Eager::Kronecker(kronecker) => kronecker.cost(),
+            Eager::Dense(_) | Eager::Borrowed(..) => 0.15 * self.diagonal.len() as f64,
         };
         10.0 + eager
             + self
@@ -316,6 +332,9 @@ impl<'q> Quadratic<'q> {
     /// Entry `k` of the product with a step, of which that entry and the image are given.
     #[inline]
     pub fn slope(&self, k: usize, step: f64, image: &[f64]) -> f64 {
+        if let Eager::Kronecker(kronecker) = &self.eager {
+            return kronecker.slope(k, image);
+        }
         let (eager, rest) = image.split_at(self.eager_len());
         let lazy = self
             .lazy
@@ -330,6 +349,7 @@ impl<'q> Quadratic<'q> {
         let (eager, rest) = image.split_at_mut(self.eager_len());
         match &self.eager {
             Eager::Zero => {}
+            Eager::Kronecker(kronecker) => kronecker.apply(k, change, rest),
             Eager::Dense(matrix) => host::add_scaled(
                 &mut eager[owned.clone()],
                 change,
@@ -359,6 +379,9 @@ impl<'q> Quadratic<'q> {
 
     /// `d' H d / 2`.
     pub fn value(&self, step: impl Iterator<Item = f64>, image: &[f64]) -> f64 {
+        if let Eager::Kronecker(kronecker) = &self.eager {
+            return 0.5 * kronecker.square(image);
+        }
         let (eager, rest) = image.split_at(self.eager_len());
         let own = step
             .enumerate()
@@ -377,6 +400,7 @@ impl<'q> Quadratic<'q> {
         f64::from(i == j) * self.diagonal[i]
             + match &self.eager {
                 Eager::Zero => 0.0,
+                Eager::Kronecker(kronecker) => kronecker.entry(i, j),
                 Eager::Dense(matrix) => matrix.col_as_slice(j)[i],
                 Eager::Borrowed(matrix, scales, factor) => {
                     factor * scales[i] * scales[j] * matrix[(i, j)]
