@@ -1,6 +1,6 @@
 //! Textbook forms that overflow or give 0 · ∞ as written, and their stable equivalents.
 
-use crate::{Binary, Graph, Grouping, Id, Op, Unary};
+use crate::{Binary, Degree, Graph, Grouping, Id, Op, Unary};
 
 impl Graph {
     pub(crate) fn stable_unary(&mut self, function: Unary, a: Id) -> Option<Id> {
@@ -62,6 +62,8 @@ impl Graph {
     pub(crate) fn stable_binary(&mut self, function: Binary, a: Id, b: Id) -> Option<Id> {
         match function {
             Binary::Mul => self.entropy(a, b).or_else(|| self.entropy(b, a)),
+            Binary::Max if self.is(b, 0.0) => self.insensitive(a),
+            Binary::Max if self.is(a, 0.0) => self.insensitive(b),
             Binary::Div => {
                 let z = self.one_plus_exp(b)?;
                 if self.exponent(a) == Some(z) {
@@ -86,6 +88,28 @@ impl Graph {
             }
             _ => None,
         }
+    }
+
+    /// `max(|r| - width, 0)` as two hinges, since a kink inside a kink has no simple dual.
+    fn insensitive(&mut self, excess: Id) -> Option<Id> {
+        let Op::Binary(Binary::Sub, size, width) = self.op(excess) else {
+            return None;
+        };
+        let Op::Unary(Unary::Abs, r) = self.op(size) else {
+            return None;
+        };
+        if self.varies(width) || self.degree(r) != Degree::Affine {
+            return None;
+        }
+        // A negative width only lifts the absolute value.
+        let (margin, negated) = (self.relu(width), self.neg(r));
+        let [above, below] = [r, negated].map(|side| {
+            let excess = self.sub(side, margin);
+            self.relu(excess)
+        });
+        let (hinges, negated) = (self.add(above, below), self.neg(width));
+        let lift = self.relu(negated);
+        Some(self.add(hinges, lift))
     }
 
     /// `x .* other` where `other` holds a logarithm that is infinite at `x = 0`.
