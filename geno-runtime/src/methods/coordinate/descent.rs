@@ -67,6 +67,11 @@ impl<'d, 'o> Descent<'d, 'o> {
         }
     }
 
+    /// The work so far, in epochs over all units.
+    pub fn epochs(&self) -> f64 {
+        self.work / self.whole
+    }
+
     pub fn is_observed(&self) -> bool {
         self.monitor.is_observed
     }

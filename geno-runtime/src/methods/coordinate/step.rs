@@ -310,11 +310,13 @@ impl Proximal {
             ),
             None => descent.run(),
         };
+        let epochs = descent.epochs();
         let (predicted, mut trial) = (model.value(&descent.state), self.x.clone());
         unknowns
             .iter()
             .zip(descent.state.x)
             .for_each(|(&j, x)| (trial[j], trial[mirror(j)]) = (x, x));
+        self.kept.epochs += epochs;
         let falls = predicted < 0.0 && predicted.is_finite();
         if !(falls && self.search(problem, trial, predicted)?) {
             return Ok(Outcome::Stuck);

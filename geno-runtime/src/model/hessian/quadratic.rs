@@ -12,7 +12,7 @@ use super::piece::{Base, Piece};
 use super::{Hessian, RunningGrams, Term};
 use crate::cost;
 
-/// A Gram matrix is formed if that saves work over this many epochs.
+/// A Gram matrix is formed if that saves work over this many epochs, or as many as have passed.
 const EPOCHS: f64 = 40.0;
 /// One of sparse data must pay sooner, as such columns are seldom correlated enough to need more.
 const FEWEST_EPOCHS: f64 = 8.0;
@@ -42,6 +42,8 @@ pub(crate) struct Kept {
     columns: Columns,
     weights: Weights,
     running: RunningGrams,
+    /// The epochs so far.
+    pub epochs: f64,
 }
 
 impl<'h> Term<'h> {
@@ -180,13 +182,14 @@ impl<'h> Hessian<'h> {
                 .filter(|form| form.1.cols == self.len),
             _ => None,
         };
+        let epochs = EPOCHS.max(kept.epochs);
         let eager_cost =
-            self.dense_cost().of(len) + EPOCHS * cost::product((len * len) as f64, 0) / 2.0;
+            self.dense_cost().of(len) + epochs * cost::product((len * len) as f64, 0) / 2.0;
         // The Gram matrix of sparse data costs less once its columns have been picked.
         let is_formed = !self.terms.is_empty()
             && (needs_entries
                 || (self.terms.iter().any(is_dense)
-                    && eager_cost < EPOCHS * self.lazy_cost(unknowns)));
+                    && eager_cost < epochs * self.lazy_cost(unknowns)));
         if is_formed || (form.is_none() && (needs_entries || forms.iter().any(is_dense))) {
             self.terms.extend(forms);
             kept.running.hold_weights(&mut self);
