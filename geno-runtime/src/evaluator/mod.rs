@@ -71,6 +71,8 @@ pub(crate) struct Plan {
     pub cost: f64,
     /// The entries of the largest dense, constant matrix that it multiplies by.
     pub densest: usize,
+    /// The most multiplications in a product of a constant matrix with several columns.
+    pub widest: f64,
 }
 
 impl Plan {

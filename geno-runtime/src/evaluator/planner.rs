@@ -337,6 +337,14 @@ impl<'p, 'd> Planner<'p, 'd> {
         if swapped {
             (right, out) = (right.transpose(), out.transpose());
         }
+        if is_constant && right.cols() > 1 {
+            let weight = if matches!(left, Factor::Dense(_) | Factor::Symmetric(_)) {
+                1.0
+            } else {
+                cost::SPARSE
+            };
+            self.plan.widest = self.plan.widest.max(stored / weight * right.cols() as f64);
+        }
         let entries = if squared {
             Entries::Squared
         } else {

@@ -13,6 +13,9 @@ use crate::model::hessian::DenseCost;
 
 /// The most unknowns of a dense system, which then takes half a gigabyte twice.
 const LARGEST_DENSE: usize = 8000;
+/// Data times a matrix variable has a Jacobian with an entry for each multiplication. Beyond this many it
+/// has no sparse factors, and a look at it takes many times the data's memory.
+const WIDEST: f64 = 1e7;
 /// About the share of rows that change their piece in a step, as in quantile regressions.
 const CHANGED_ROWS: f64 = 0.15;
 
@@ -139,7 +142,9 @@ impl System {
     fn cheapest(&mut self, problem: &mut Problem<'_, '_>, budget: f64) -> Result<(Kind, f64)> {
         // Even a look at the Hessian takes some work for each row of each of its terms.
         let rows = problem.hessian_rows().max(problem.len());
-        if self.survey.is_none() && budget < 40.0 * rows as f64 {
+        let is_out_of_reach = problem.merit.main.widest > WIDEST
+            && 2.0 * cost::cholesky(DenseSystem::size(&problem.point)) > budget;
+        if self.survey.is_none() && (budget < 40.0 * rows as f64 || is_out_of_reach) {
             return Ok((Kind::Iterative, f64::INFINITY));
         }
         // Ranks can add up only the dense form.
