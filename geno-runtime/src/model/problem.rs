@@ -227,6 +227,23 @@ impl<'p, 'c> Problem<'p, 'c> {
         graph.degrees_in([objective], |id| graph.magnitude_of(id).is_some())[objective.index()]
     }
 
+    /// Whether it is convex, with no terms and no kink, and the point is strictly inside the bounds.
+    pub fn is_unconstrained(&self) -> bool {
+        self.is_convex
+            && self.merit.inputs.is_empty()
+            && self.merit.kink.is_none()
+            && self.point.interior_count == self.len()
+    }
+
+    /// Whether the objective has the squares of a variable as a summand.
+    pub fn has_ridge(&self) -> bool {
+        self.merit
+            .formulation
+            .confinement
+            .iter()
+            .any(|own| own.ridge.is_some())
+    }
+
     pub fn has_bounds(&mut self) -> Result<bool> {
         let [count] = self.device.reduce(
             operands![self.lower, self.upper],

@@ -181,11 +181,8 @@ impl Problem<'_, '_> {
     /// leaves most eigenvalues in one cluster, which the Hessian's own diagonal would scatter (Hsia, Chiang
     /// and Lin, 2018). The result may lie in `merit.direction`.
     fn drawn_to_ridge(&mut self) -> Result<View> {
-        let (curvature, mut own) = (
-            self.scales.curvature,
-            self.merit.formulation.confinement.iter(),
-        );
-        if !self.merit.inputs.is_empty() || own.all(|own| own.ridge.is_none()) {
+        let curvature = self.scales.curvature;
+        if !self.merit.inputs.is_empty() || !self.has_ridge() {
             return Ok(curvature);
         }
         self.compute(Quantity::Confinement)?;

@@ -50,7 +50,7 @@ pub(super) fn choose(event: Event, problem: &Subproblem) -> Option<f64> {
     // Conjugate gradients need no history and no new exponentials (Lin, Weng and Keerthi, 2008).
     let is_slow =
         event != Event::Start && remaining.is_some_and(|left| left > 2.0 * EASY_ITERATIONS);
-    if problem.is_unconstrained && !problem.is_piecewise && is_slow {
+    if problem.is_unconstrained && is_slow && (problem.has_ridge || !problem.is_piecewise) {
         return Some(f64::INFINITY);
     }
     // With terms, the rounds slow L-BFGS-B as much as the pieces slow Newton steps.

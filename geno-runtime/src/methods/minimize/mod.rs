@@ -116,10 +116,6 @@ impl Minimizer {
             return Ok(false);
         }
         let formulation = problem.merit.formulation;
-        let is_unconstrained = problem.is_convex
-            && formulation.terms.is_empty()
-            && problem.merit.kink.is_none()
-            && problem.point.interior_count == problem.len();
         let choice = rule(
             event,
             &Subproblem {
@@ -128,7 +124,8 @@ impl Minimizer {
                 can_assemble: !formulation.hessian.opaque,
                 has_terms: !formulation.terms.is_empty(),
                 is_piecewise: formulation.is_piecewise,
-                is_unconstrained,
+                is_unconstrained: problem.is_unconstrained(),
+                has_ridge: problem.has_ridge(),
                 decomposes: formulation
                     .terms
                     .iter()

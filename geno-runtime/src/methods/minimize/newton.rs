@@ -4,6 +4,7 @@
 
 use geno_ir::{Degree, Term};
 
+use crate::cost::NEGLIGIBLE;
 use crate::device::operands;
 use crate::error::Result;
 use crate::linalg::{Effort, LEAST_DAMPING, NewtonStep, Rule, Step, search};
@@ -28,6 +29,9 @@ const GAUSS_NEWTON: f64 = 0.8;
 /// shortened. That saves the NIST regressions up to 13% of their iterations.
 const CHEAP_WORK: f64 = 1e6;
 const CHEAP_EVALUATIONS: f64 = 10.0;
+/// Under a ridge, conjugate gradients mostly end within this many products. Without their trial, fits to
+/// wide gene data take 2 to 4 times as long.
+const FIRST_ALLOWANCE: f64 = 60.0;
 
 pub(crate) struct Newton {
     pub step: NewtonStep,
@@ -37,6 +41,9 @@ pub(crate) struct Newton {
     may_reuse: bool,
     /// Whether singular faces are damped more. A linear objective has only such, and must cross them.
     may_damp: bool,
+    /// What a factorization may cost, where conjugate gradients get their chance first. It grows with the
+    /// work that they have taken, so the wrong choice costs a bounded multiple of the right one.
+    allowance: f64,
 }
 
 impl Newton {
@@ -47,6 +54,11 @@ impl Newton {
             uses_gauss_newton: is_trust_region,
             may_reuse: has_continuous_hessian(problem),
             may_damp: problem.smooth_degree() > Degree::Affine,
+            allowance: if problem.is_unconstrained() && problem.has_ridge() {
+                FIRST_ALLOWANCE * problem.iteration_cost() + NEGLIGIBLE
+            } else {
+                f64::INFINITY
+            },
         })
     }
 
@@ -86,15 +98,24 @@ impl Newton {
     /// the search is exact, as it must end in the new piece for the next Hessian to know of it.
     fn search_step(&mut self, problem: &mut Problem<'_, '_>) -> Result<Option<Step>> {
         for _ in 0..SEARCH_ATTEMPTS {
+            let (usual, before) = (Effort::for_step(problem), problem.monitor.work);
+            let is_on_trial = self.allowance < usual.direct;
             self.step.solve(
                 problem,
                 Effort {
                     may_reuse: self.may_reuse,
                     may_damp: self.may_damp,
                     gauss_newton: self.uses_gauss_newton,
-                    ..Effort::for_step(problem)
+                    direct: usual.direct.min(self.allowance),
+                    iterative: if is_on_trial {
+                        2.0 * self.allowance
+                    } else {
+                        usual.iterative
+                    },
+                    ..usual
                 },
             )?;
+            self.allowance = self.allowance.max(2.0 * (problem.monitor.work - before));
             let (curvature, gradient) = (
                 self.curvature(problem)?,
                 self.step.system.remember(problem)?,

@@ -39,8 +39,9 @@ pub(crate) struct Subproblem {
     pub can_assemble: bool,
     pub has_terms: bool,
     pub is_piecewise: bool,
-    /// Whether it is convex, with no terms, and every unknown is strictly inside its box.
+    /// See [`Problem::is_unconstrained`](crate::model::Problem::is_unconstrained).
     pub is_unconstrained: bool,
+    pub has_ridge: bool,
     /// Whether an evaluation takes a spectral decomposition, which Hessian products then share.
     pub decomposes: bool,
     /// See [`crate::cost`].
