@@ -1,9 +1,9 @@
 //! A semidefinite cone in the Newton system. Its scaling `X -> M X M` is a dense matrix with a row for
 //! each entry of a triangle, so it is best eliminated into whichever unknowns or rows are fewest.
 
-use std::f64::consts::FRAC_1_SQRT_2;
+use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 
-use faer::Mat;
+use faer::{Mat, MatRef};
 use geno_kernels::host::{self, Csr};
 
 use super::cones::{Semidefinite, pack, triangle, unpack};
@@ -12,6 +12,8 @@ use super::program::Program;
 
 /// The columns of the block that are found together.
 const BATCH: usize = 8;
+/// Up to this many columns, outer products are added one by one.
+const FEW_ROWS: usize = 4;
 
 /// Where the dense block lies.
 enum Place {
@@ -154,17 +156,10 @@ impl Schur {
         for (lane, j) in (first..count).take(BATCH).enumerate() {
             let [by_entries, by_products] = self.column_work(j, order);
             if by_products < by_entries {
-                let mut entries = vec![0.0; places.len()];
-                coupling.row(j).for_each(|(k, value)| entries[k] = value);
-                let image = host::product(
-                    m.as_ref(),
-                    host::product(unpack(&entries, order).as_ref(), m.as_ref(), 1).as_ref(),
-                    1,
-                );
                 images.resize(places.len(), [0.0; BATCH]);
                 images
                     .iter_mut()
-                    .zip(pack(&image))
+                    .zip(self.image(j, places))
                     .for_each(|(lanes, entry)| lanes[lane] = entry);
                 continue;
             }
@@ -187,6 +182,56 @@ impl Schur {
             *row = sums;
         }
         rows
+    }
+
+    /// `M A M`, packed, for the matrix `A` of a node. It is `U V' + V U'`, with a column for each of the
+    /// rows that cover the entries of `A`. In `A'P + P A` those are two.
+    fn image(&self, node: usize, places: &[(usize, usize)]) -> Vec<f64> {
+        let (m, order) = (&self.mean, self.mean.nrows());
+        let entries = || self.coupling.row(node).map(|(k, value)| (places[k], value));
+        let mut degrees = vec![0; order];
+        entries()
+            .flat_map(|((r, s), _)| [r, s])
+            .for_each(|end| degrees[end] += 1);
+        let (mut cover, mut slots, mut halves) = (Vec::new(), vec![None; order], Vec::new());
+        for ((r, s), value) in entries() {
+            let (own, other) = if degrees[r] >= degrees[s] {
+                (r, s)
+            } else {
+                (s, r)
+            };
+            let slot = *slots[own].get_or_insert_with(|| {
+                cover.push(own);
+                halves.resize(cover.len() * order, 0.0);
+                cover.len() - 1
+            });
+            halves[slot * order + other] += value * if r == s { 0.5 } else { FRAC_1_SQRT_2 };
+        }
+        let turned = host::product(
+            m.as_ref(),
+            MatRef::from_column_major_slice(&halves, order, cover.len()),
+            1,
+        );
+        let (mut image, mut first) = (vec![0.0; places.len()], 0);
+        if cover.len() > FEW_ROWS {
+            let rows = Mat::from_fn(order, cover.len(), |i, k| m[(i, cover[k])]);
+            let half = host::product(turned.as_ref(), rows.transpose(), 1);
+            return pack(&(&half + half.transpose()));
+        }
+        for q in 0..order {
+            let column = &mut image[first..first + order - q];
+            for (k, &row) in cover.iter().enumerate() {
+                let (u, v) = (&m.col_as_slice(row)[q..], &turned.col_as_slice(k)[q..]);
+                let (a, b) = (SQRT_2 * v[0], SQRT_2 * u[0]);
+                column
+                    .iter_mut()
+                    .zip(u.iter().zip(v))
+                    .for_each(|(sum, (u, v))| *sum += a * u + b * v);
+            }
+            column[0] *= FRAC_1_SQRT_2;
+            first += order - q;
+        }
+        image
     }
 
     fn apply(&self, cone: &Semidefinite, entries: &[f64]) -> Vec<f64> {
