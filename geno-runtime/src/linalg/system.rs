@@ -64,9 +64,14 @@ impl Effort {
         } else {
             0.0
         };
+        // A race is reviewed only between steps, so none may take far longer than all before it.
+        let most = match problem.monitor.next_review.is_finite() {
+            true => problem.monitor.work.max(0.02 * iterative),
+            false => iterative,
+        };
         Self::exact(
             0.2 * iterative,
-            iterative,
+            iterative.min(most),
             error.sqrt().max(enough).clamp(1e-4, 0.1),
         )
     }
