@@ -107,6 +107,8 @@ pub struct Formulation {
     pub confinement: Vec<Confinement>,
     /// The same for a log-determinant.
     pub barrier: Option<Barrier>,
+    /// By variable, what an update of the multipliers adds to the gradient, if linearised ADMM fits.
+    pub pulls: Option<Vec<Id>>,
 }
 
 /// A condition that is no bound.
@@ -189,6 +191,7 @@ impl Formulation {
             hessian,
             confinement: Vec::new(),
             barrier: None,
+            pulls: None,
         }
     }
 

@@ -29,6 +29,7 @@ mod node;
 mod partial;
 mod print;
 mod program;
+mod pulls;
 mod reductions;
 mod sampling;
 mod separable;

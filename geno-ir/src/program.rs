@@ -80,6 +80,7 @@ impl Program {
         let mut primal = Formulation::new(graph, &variables, symmetric.clone(), roots[0], &rows);
         primal.confinement = confinement(graph, &primal);
         primal.barrier = Barrier::of(graph, &primal, &symmetric);
+        primal.pulls = crate::pulls::pulls(graph, &primal);
         let dual = Dual::new(graph, &primal, &conditions);
         let ramps = separable::ramps(graph, &primal);
         let lifting = Lifting::new(graph, &primal, &symmetric);

@@ -10,7 +10,9 @@ mod guess;
 mod interior;
 mod lagrangian;
 mod lifted;
+mod linearized;
 mod minimize;
+mod proposals;
 mod scaling;
 mod snapshot;
 mod start;
@@ -21,6 +23,7 @@ pub(crate) use dual::Dual;
 pub(crate) use feasibility::FeasibilitySearch;
 pub(crate) use interior::Interior;
 pub(crate) use lagrangian::Lagrangian;
+pub(crate) use linearized::Linearized;
 pub(crate) use minimize::{Event, Policy, Subproblem};
 pub(crate) use start::Start;
 

@@ -88,6 +88,8 @@ pub(crate) enum Quantity {
     Arguments,
     /// [`Merit::confinement`].
     Confinement,
+    /// [`Formulation::pulls`] into [`Merit::image`], and [`Merit::updates`].
+    Pulls,
 }
 
 /// The merit function of a formulation, bound to data.
@@ -113,11 +115,13 @@ pub(crate) struct Merit {
     pub row_norms: Vec<View>,
     /// The terms' arguments at `x`.
     pub arguments: Vec<View>,
+    /// The terms' arguments and updates, without the rest of their values.
+    pub updates: Vec<[View; 2]>,
     /// Each kind of [`Confinement::weights`](geno_ir::Confinement::weights) that any unknown has.
     pub confinement: [Option<View>; 3],
     /// Computes the gradient, and as its last result the value.
     pub main: Plan,
-    plans: [Option<Plan>; 9],
+    plans: [Option<Plan>; 10],
     hessian_product: Option<[Plan; 2]>,
     recovery: Option<Plan>,
 }
@@ -187,6 +191,7 @@ impl Merit {
             values: Vec::new(),
             row_norms: Vec::new(),
             arguments: Vec::new(),
+            updates: Vec::new(),
             confinement: [None; 3],
             main: Plan::default(),
             plans: Default::default(),
@@ -298,6 +303,17 @@ impl Merit {
                 }
                 roots
             }
+            Quantity::Pulls => {
+                let pulls = f.pulls.iter().flatten().enumerate();
+                let pulls =
+                    pulls.map(|(block, &id)| (id, Some(self.layout.part(self.image, block))));
+                f.terms
+                    .iter()
+                    .flat_map(|term| [term.argument, term.update])
+                    .map(anywhere)
+                    .chain(pulls)
+                    .collect()
+            }
             Quantity::Objective => slots(device, 0, &[f.objective]),
             Quantity::Progress => slots(device, 2, &f.progress),
             Quantity::Curvature => {
@@ -330,6 +346,7 @@ impl Merit {
                 };
                 self.values = f.terms.iter().map(values).collect();
             }
+            Quantity::Pulls => self.updates = f.terms.iter().map(|_| [next(), next()]).collect(),
             Quantity::RowNorms => self.row_norms.clone_from(&plan.results),
             Quantity::Arguments => self.arguments.clone_from(&plan.results),
             _ => {}

@@ -7,7 +7,9 @@ mod refinement;
 use crate::Method;
 use crate::certify;
 use crate::error::{Error, Result};
-use crate::methods::{ActiveSet, Admm, Dual, Lagrangian, Reply, Solver, Start, Stop, coordinate};
+use crate::methods::{
+    ActiveSet, Admm, Dual, Lagrangian, Linearized, Reply, Solver, Start, Stop, coordinate,
+};
 use crate::model::{Iterate, Model};
 use crate::strategy::{
     self, Algorithm, Budget, DIAGNOSIS, Features, Origin, Stage, Survey, When, race,
@@ -32,6 +34,7 @@ pub(crate) fn solve(model: &mut Model<'_, '_>, start: &Start) -> Result<Answer> 
         best: None,
         has_diverged: false,
         has_restarted: false,
+        has_lost: false,
     };
     let mut last = None;
     for (position, &stage) in plan.iter().enumerate() {
@@ -39,6 +42,7 @@ pub(crate) fn solve(model: &mut Model<'_, '_>, start: &Start) -> Result<Answer> 
         let is_stopped = model.monitor.stop().is_some();
         let is_warm = !start.multipliers.is_empty() || last.is_some();
         if (is_stopped && (solve.best.is_some() || stage.when != When::Always))
+            || (solve.has_lost && stage.budget == Budget::Race)
             || !solve.survey.holds(stage.when, model, is_warm)?
         {
             continue;
@@ -71,6 +75,8 @@ struct Solve<'s> {
     has_diverged: bool,
     /// Whether a stage has been run again from zero, which one solve does only once.
     has_restarted: bool,
+    /// Whether the interior method has won a race, which no other method then needs to run.
+    has_lost: bool,
 }
 
 /// What a stage has come to.
@@ -182,6 +188,7 @@ impl Solve<'_> {
                     None => return Ok(None),
                 }
             }
+            Algorithm::LinearizedAdmm => Box::new(Linearized::new(model, self.start)?),
             Algorithm::Admm if !self.survey.is_convex(model)? => {
                 return Err(Error::misfit(method, "the objective is not convex"));
             }
@@ -213,6 +220,7 @@ impl Solve<'_> {
                     let most = race::winning_step(work, error, tolerance, has_terms);
                     is_lost = race::least_step(model) <= most
                         && self.survey.step_cost(model, most)? <= most;
+                    self.has_lost |= is_lost;
                     review = model.monitor.work + (race::REVIEW - 1.0) * work;
                     Response::Reply(if is_lost { Reply::End } else { Reply::Continue })
                 }

@@ -38,6 +38,8 @@ pub(crate) struct Features {
     /// The work of an evaluation; see [`crate::cost`].
     pub evaluation: f64,
     pub coordinates: Fit,
+    /// Whether linearised ADMM fits.
+    pub has_pulls: bool,
 }
 
 impl Features {
@@ -97,6 +99,7 @@ impl Features {
             densest: merit.main.densest,
             evaluation: merit.main.cost,
             coordinates: Fit::of(model),
+            has_pulls: program.primal.pulls.is_some() && model.convexity.problem && !is_sharded,
         }
     }
 }

@@ -47,6 +47,7 @@ pub(crate) enum Algorithm {
     ActiveSet,
     Interior(Origin),
     Admm,
+    LinearizedAdmm,
 }
 
 /// Where the interior method starts, unless the program is conic.
@@ -189,6 +190,9 @@ pub(crate) fn plan(method: Method, features: &Features) -> Result<Vec<Stage>> {
         && is_hard
         && (method == Method::Auto || (method == Method::Newton && is_quadratic));
     let has_admm = method == Method::Auto && is_quadratic && features.rows > FEW_ROWS;
+    let linearized = |when, budget| {
+        (features.has_pulls && pays).then_some(Stage::new(Algorithm::LinearizedAdmm, when, budget))
+    };
     if has_interior {
         let is_sparse = features.is_sparse && features.densest < LARGE_DENSE;
         let is_first = is_sparse
@@ -196,8 +200,10 @@ pub(crate) fn plan(method: Method, features: &Features) -> Result<Vec<Stage>> {
             && (is_quadratic || features.unknowns + features.rows >= FEWEST_FOR_INTERIOR);
         if is_first {
             stages.push(lagrangian(When::Warm, Budget::Iterations(WARM_PATIENCE)));
+            stages.extend(linearized(When::FactorsFillIn, Budget::Race));
             stages.push(lagrangian(When::FactorsFillIn, Budget::Race));
         } else {
+            stages.extend(linearized(When::Always, Budget::Race));
             // Without multipliers or convexity, a long descent is no sign of trouble.
             let races = features.has_terms || features.is_convex;
             stages.push(lagrangian(
@@ -217,6 +223,8 @@ pub(crate) fn plan(method: Method, features: &Features) -> Result<Vec<Stage>> {
             Budget::Unlimited,
         ));
         stages.extend(other_start(features, Origin::Zero));
+    } else {
+        stages.extend(linearized(When::Always, Budget::Unlimited));
     }
     stages.extend(has_admm.then_some(Stage::new(
         Algorithm::Admm,

@@ -20,6 +20,7 @@ const SMOOTH: Features = Features {
     is_conic: false,
     is_plain_quadratic: false,
     evaluation: 1e6,
+    has_pulls: false,
     coordinates: NO_COORDINATES,
 };
 const NO_COORDINATES: Fit = Fit {
