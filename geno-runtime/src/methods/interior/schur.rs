@@ -129,10 +129,13 @@ impl Schur {
             let firsts = (0..count).step_by(BATCH).skip(share).step_by(threads);
             batches.extend(firsts.map(|first| (first, self.batch(first, &places))));
         });
-        for (first, rows) in shares.into_iter().flatten() {
-            for (i, row) in (first..).zip(rows) {
-                (first..=i)
-                    .zip(row)
+        // Row by row, as the values lie.
+        let mut batches: Vec<_> = shares.into_iter().flatten().collect();
+        batches.sort_unstable_by_key(|batch| batch.0);
+        for i in 0..count {
+            for (first, rows) in &batches[..=i / BATCH] {
+                (*first..=i)
+                    .zip(rows[i - first])
                     .for_each(|(j, value)| add(i, j, sign * value));
             }
         }
