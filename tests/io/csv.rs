@@ -152,11 +152,15 @@ fn numbers_are_rounded_as_the_standard_library_rounds_them() {
         .map(|_| {
             let mut cell: String = (0..rng.usize(1..19)).map(|_| rng.digit(10)).collect();
             cell.insert(rng.usize(..=cell.len()), '.');
+            if rng.u8(..8) == 0 {
+                cell += &format!("e{}", rng.i32(-200..200));
+            }
             if rng.bool() { cell } else { format!("-{cell}") }
         })
         .collect();
     let text = format!("x\n{}", cells.join("\n"));
-    for text in [text.replace('.', ","), text] {
+    let quoted = format!("x\n\"{}\"", cells.join("\"\n \""));
+    for text in [text.replace('.', ","), text, quoted] {
         let numbers = pick(CsvFormat::new().delimiter(b';'), text, &["x"]).unwrap();
         assert_eq!(numbers.len(), cells.len());
         for (number, cell) in numbers.iter().zip(&cells) {
@@ -165,6 +169,18 @@ fn numbers_are_rounded_as_the_standard_library_rounds_them() {
                 cell.parse::<f64>().unwrap().to_bits(),
                 "{cell}"
             );
+        }
+    }
+}
+
+#[test]
+fn a_number_never_runs_across_a_delimiter() {
+    for delimiter in [',', '.', 'e', '-', ' '] {
+        let text = "x|y|z\n1|2|3\n".replace('|', &delimiter.to_string());
+        for comma in [false, true] {
+            let format = CsvFormat::new().delimiter(delimiter as u8);
+            let numbers = pick(format.decimal_comma(comma), &text, &["z", "x", "y", "x"]);
+            assert_eq!(numbers.unwrap(), [[3.0, 1.0, 2.0, 1.0]], "{text:?}");
         }
     }
 }

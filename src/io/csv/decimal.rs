@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use super::cell::{is_digits, is_missing, is_numeric, with_decimal_comma};
+use super::plain::Plain;
 use super::row_set::RowSet;
 use super::scan::{Delimiter, Scanner};
 use crate::io::error::quoted;
@@ -19,17 +20,13 @@ pub(super) enum DecimalMark {
 }
 
 impl DecimalMark {
-    #[inline(always)]
-    pub(super) fn parse(self, cell: &str) -> Option<f64> {
+    /// The quick way to most of the numbers that [`parse`](Self::parse) reads.
+    pub(super) fn plain(self, delimiter: Delimiter) -> Option<Plain> {
         let mark = if self == Self::Comma { b',' } else { b'.' };
-        match short_decimal(cell.as_bytes(), mark) {
-            Some(_) if self == Self::Unknown && may_be_thousands(cell) => None,
-            Some(value) => Some(value),
-            None => self.parse_any(cell),
-        }
+        Plain::new(mark, self == Self::Unknown, delimiter.byte())
     }
 
-    fn parse_any(self, cell: &str) -> Option<f64> {
+    pub(super) fn parse(self, cell: &str) -> Option<f64> {
         match self {
             Self::Point => number(cell),
             Self::Comma if cell.contains('.') => None,
@@ -67,34 +64,6 @@ impl DecimalMark {
             format!("{shown} is not a finite number")
         }
     }
-}
-
-/// The value of at most 15 digits with an optional minus sign and `mark`. The digits and the power
-/// of ten are exact in an `f64`, so their quotient is correctly rounded (Clinger 1990).
-#[inline(always)]
-fn short_decimal(cell: &[u8], mark: u8) -> Option<f64> {
-    const POWERS: [f64; 15] = [
-        1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14,
-    ];
-    let is_negative = *cell.first()? == b'-';
-    let unsigned = &cell[usize::from(is_negative)..];
-    if unsigned.len() > POWERS.len() || !unsigned.last()?.is_ascii_digit() {
-        return None;
-    }
-    let (mut digits, mut decimals) = (0_i64, 0);
-    for (index, &byte) in unsigned.iter().enumerate() {
-        if byte.is_ascii_digit() {
-            digits = 10 * digits + i64::from(byte - b'0');
-        } else if byte == mark && decimals == 0 {
-            decimals = unsigned.len() - 1 - index;
-        } else {
-            return None;
-        }
-    }
-    let value = digits as f64 / POWERS[decimals];
-    Some(f64::from_bits(
-        value.to_bits() | u64::from(is_negative) << 63,
-    ))
 }
 
 /// The mark of each column. Its own cells decide. Where they leave it open, the columns that are

@@ -8,6 +8,7 @@ mod cell;
 mod columns;
 mod decimal;
 mod layout;
+mod plain;
 mod row_set;
 mod sample;
 mod scan;

@@ -8,6 +8,7 @@ use std::ops::Range;
 use memchr::{memchr, memchr_iter, memchr2};
 
 use super::cell::Cell;
+use super::plain::Plain;
 use crate::io::text::count;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -18,6 +19,14 @@ pub(super) enum Delimiter {
 }
 
 impl Delimiter {
+    /// The byte that usually ends a cell.
+    pub(super) fn byte(self) -> u8 {
+        match self {
+            Self::Byte(byte) => byte,
+            Self::Blanks => b' ',
+        }
+    }
+
     /// Whether a byte is space that may stand before a cell.
     fn is_padding(self, byte: u8) -> bool {
         matches!(byte, b' ' | b'\t') && self != Self::Byte(byte)
@@ -51,14 +60,44 @@ impl<'t> Cells<'t> {
 
     /// The cell after the next `skipped`. One past the end of the row is empty.
     #[inline(always)]
-    pub(super) fn after(&mut self, mut skipped: usize) -> Cell<'t> {
-        if skipped >= MIN_SKIPPED {
-            skipped -= self.skip_blocks(skipped);
+    pub(super) fn after(&mut self, skipped: usize) -> Cell<'t> {
+        self.pass(skipped);
+        self.next().unwrap_or_default()
+    }
+
+    /// Skips so many cells.
+    #[inline(always)]
+    pub(super) fn pass(&mut self, mut count: usize) {
+        if count >= MIN_SKIPPED {
+            count -= self.skip_blocks(count);
         }
-        for _ in 0..skipped {
+        for _ in 0..count {
             self.cut();
         }
-        self.next().unwrap_or_default()
+    }
+
+    /// Takes the next cell if it is just a number, with or without quotes.
+    #[inline(always)]
+    pub(super) fn take_plain(&mut self, plain: &mut Plain) -> Option<f64> {
+        let bytes = self.text.as_bytes();
+        let (mut start, mut is_quoted) = (self.offset, false);
+        if *bytes.get(start).filter(|_| !self.has_ended)? <= b'"' {
+            start = self.skip_padding(start);
+            is_quoted = bytes.get(start) == Some(&b'"');
+            start += usize::from(is_quoted);
+        }
+        let (value, len) = plain.read(&bytes[start..])?;
+        let mut end = start + len;
+        if is_quoted {
+            bytes.get(end).filter(|&&byte| byte == b'"')?;
+            end += 1;
+        }
+        match *bytes.get(end)? {
+            byte if self.delimiter == Delimiter::Byte(byte) => self.offset = end + 1,
+            byte if byte == b'\n' || byte == self.delimiter.byte() => self.leave_cell(end),
+            _ => return None,
+        }
+        Some(value)
     }
 
     /// Skips up to `limit` cells by counting delimiters a block at a time, which makes one column
@@ -140,13 +179,19 @@ impl<'t> Cells<'t> {
             Some(b'"') => self.end_of_quoted_cell(start),
             _ => self.end_of_cell(start),
         };
+        self.leave_cell(end);
+        Some(start..end)
+    }
+
+    #[inline(always)]
+    fn leave_cell(&mut self, end: usize) {
+        let bytes = self.text.as_bytes();
         let (next, step) = match self.delimiter {
             Delimiter::Byte(_) => (end, 1),
             Delimiter::Blanks => (self.skip_padding(end), 0),
         };
         self.has_ended = self.has_open_quote || bytes.get(next).is_none_or(|&byte| byte == b'\n');
         self.offset = if self.has_ended { next } else { next + step };
-        Some(start..end)
     }
 }
 

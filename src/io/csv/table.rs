@@ -147,11 +147,9 @@ impl Table {
             let picks = self.picks(names)?;
             let mut rows = RowSet::new(&self.file.text)?;
             for start in self.rows.iter() {
-                if !self
-                    .file
-                    .pick(start, &picks)
-                    .any(|(_, cell)| is_missing(cell))
-                {
+                let mut cells = self.file.scanner().cells(start);
+                let mut gaps = picks.iter().filter_map(|pick| pick.gap);
+                if !gaps.any(|gap| is_missing(cells.after(gap).text)) {
                     rows.insert(start);
                 }
             }
@@ -172,9 +170,18 @@ impl Table {
         for (target, name) in names.into_iter().enumerate() {
             let position = self.file.outline.columns.position(name.as_ref())?;
             picks.try_reserve(1).map_err(OutOfMemory::from)?;
-            picks.push(Pick { position, target });
+            picks.push(Pick {
+                position,
+                target,
+                gap: None,
+            });
         }
         picks.sort_unstable_by_key(|pick| pick.position);
+        let mut passed = 0;
+        for pick in &mut picks {
+            pick.gap = pick.position.checked_sub(passed);
+            passed = pick.position + 1;
+        }
         Ok(picks)
     }
 
@@ -185,9 +192,31 @@ impl Table {
     }
 
     fn read_numbers(&self, picks: &[Pick], mut numbers: MatMut<'_, f64>) -> Result<(), Fault> {
+        let (scanner, marks) = (self.file.scanner(), &self.file.outline.marks);
+        let plain = |position| {
+            let mark = marks.known(position).unwrap_or(DecimalMark::Unknown);
+            mark.plain(scanner.delimiter)
+        };
+        let mut readers = memory::with_capacity(picks.len())?;
+        readers.extend(picks.iter().map(|pick| plain(pick.position)));
         for (i, start) in self.rows.iter().enumerate() {
-            for (pick, cell) in self.file.pick(start, picks) {
-                numbers[(i, pick.target)] = self.file.number(cell, start, pick.position)?;
+            let (mut cells, mut value) = (scanner.cells(start), 0.0);
+            for (pick, reader) in picks.iter().zip(&mut readers) {
+                if let Some(gap) = pick.gap {
+                    cells.pass(gap);
+                    value = match reader.as_mut().and_then(|plain| cells.take_plain(plain)) {
+                        Some(value) => value,
+                        None => {
+                            let value =
+                                self.file
+                                    .number(cells.after(0).text, start, pick.position)?;
+                            // That may have settled the column's mark.
+                            *reader = plain(pick.position);
+                            value
+                        }
+                    };
+                }
+                numbers[(i, pick.target)] = value;
             }
         }
         Ok(())
@@ -257,6 +286,8 @@ fn sort_levels(
 struct Pick {
     position: usize,
     target: usize,
+    /// The cells between the last pick and this one, or none if they are the same.
+    gap: Option<usize>,
 }
 
 impl File {
@@ -268,22 +299,6 @@ impl File {
         }
     }
 
-    /// The picked cells of the row at `start`.
-    #[inline]
-    fn pick(&self, start: usize, picks: &[Pick]) -> impl Iterator<Item = (Pick, &str)> {
-        let mut cells = self.scanner().cells(start);
-        let (mut passed, mut cell) = (0, "");
-        picks.iter().map(move |&pick| {
-            // A column may be picked twice.
-            if pick.position >= passed {
-                cell = cells.after(pick.position - passed).text;
-                passed = pick.position + 1;
-            }
-            (pick, cell)
-        })
-    }
-
-    #[inline(always)]
     fn number(&self, cell: &str, start: usize, position: usize) -> Result<f64, Fault> {
         let known = self.outline.marks.known(position);
         match known.unwrap_or(DecimalMark::Unknown).parse(cell) {
