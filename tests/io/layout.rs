@@ -1,8 +1,9 @@
 //! Which lines of a CSV file are rows, and which cells are columns.
 
+use geno::ToVec;
 use geno::io::{CsvFormat, read_csv};
 
-use crate::{assert_fault, pick, rows, savings, with_file};
+use crate::{assert_fault, pick, savings, with_file};
 
 #[track_caller]
 fn column(format: CsvFormat, text: &str, name: &str) -> Vec<f64> {
@@ -20,7 +21,7 @@ fn assert_whole_table(text: &str, names: [&str; 2]) {
             assert_eq!(table.names(), names, "{text:?}");
         }
         let numbers = table.columns(names).unwrap();
-        assert_eq!(rows(&numbers), [[1.0, 2.0], [3.0, 4.0]], "{text:?}");
+        assert_eq!(numbers.to_vec(), [[1.0, 2.0], [3.0, 4.0]], "{text:?}");
     }
 }
 
@@ -243,6 +244,6 @@ fn any_columns_of_a_wide_table_are_found() {
         let picks = [rng.usize(..150), rng.usize(..150), rng.usize(..150)];
         let numbers = read.columns(picks.map(|j| (j + 1).to_string())).unwrap();
         let expected: Vec<_> = table.iter().map(|row| picks.map(|j| row[j])).collect();
-        assert_eq!(rows(&numbers), expected);
+        assert_eq!(numbers.to_vec(), expected);
     }
 }

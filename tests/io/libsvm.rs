@@ -1,6 +1,7 @@
+use geno::ToVec;
 use geno::io::{LibsvmFormat, ReadError, Samples};
 
-use crate::{assert_fault, rows, savings, with_file};
+use crate::{assert_fault, savings, with_file};
 
 fn read(format: LibsvmFormat, contents: impl AsRef<[u8]>) -> Result<Samples, ReadError> {
     with_file(contents, |path| format.read(path))
@@ -18,7 +19,7 @@ fn every_spelling_gives_the_same_samples() {
             let samples = read(LibsvmFormat::new(), saved).unwrap();
             assert_eq!(samples.labels, geno::faer::col![1.0, -1.0, 2.5]);
             assert_eq!(
-                rows(&samples.features.to_dense()),
+                samples.features.to_dense().to_vec(),
                 [[0.5, 0.0, -2.0], [0.0; 3], [0.0, 1e3, 0.0]]
             );
         }
@@ -27,7 +28,13 @@ fn every_spelling_gives_the_same_samples() {
 
 #[test]
 fn a_format_lines_a_file_up_with_another() {
-    let dense = |format| rows(&read(format, "1 2:7\n").unwrap().features.to_dense());
+    let dense = |format| {
+        read(format, "1 2:7\n")
+            .unwrap()
+            .features
+            .to_dense()
+            .to_vec()
+    };
     let format = LibsvmFormat::new().features(4);
     assert_eq!(dense(format), [[0.0, 7.0, 0.0, 0.0]]);
     assert_eq!(dense(format.zero_based(true)), [[0.0, 0.0, 7.0, 0.0]]);

@@ -11,7 +11,7 @@ mod table;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use geno::faer::Mat;
+use geno::ToVec;
 use geno::io::{CsvFormat, ReadError};
 
 /// Writes `contents` to a file of its own, and reads it with `read`.
@@ -55,15 +55,8 @@ fn pick(
     names: &[&str],
 ) -> Result<Vec<Vec<f64>>, ReadError> {
     with_file(contents, |path| {
-        Ok(rows(&format.read(path)?.columns(names)?))
+        Ok(format.read(path)?.columns(names)?.to_vec())
     })
-}
-
-fn rows(matrix: &Mat<f64>) -> Vec<Vec<f64>> {
-    matrix
-        .row_iter()
-        .map(|row| row.iter().copied().collect())
-        .collect()
 }
 
 #[track_caller]

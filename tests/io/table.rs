@@ -1,8 +1,9 @@
 //! Text, categories and gaps.
 
+use geno::ToVec;
 use geno::io::{CsvFormat, Table};
 
-use crate::{assert_fault, rows, with_file};
+use crate::{assert_fault, with_file};
 
 const POLICIES: &str = "\
 region,age,insured,cost
@@ -50,7 +51,7 @@ fn levels_are_sorted_as_text_or_as_numbers() {
     let (indicators, levels) = table.one_hot("region").unwrap();
     assert_eq!(levels, ["east", "north, \"far\"", "south"]);
     assert_eq!(
-        rows(&indicators),
+        indicators.to_vec(),
         [
             [0.0, 0.0, 1.0],
             [0.0, 1.0, 0.0],
@@ -104,7 +105,7 @@ fn dropping_rows_keeps_the_lines_of_the_others() {
 
     let complete = table.drop_missing(table.names()).unwrap();
     let numbers = complete.columns(["cost", "age", "cost"]).unwrap();
-    assert_eq!(rows(&numbers), [[1.5, 10.0, 1.5], [5.0, 9.0, 5.0]]);
+    assert_eq!(numbers.to_vec(), [[1.5, 10.0, 1.5], [5.0, 9.0, 5.0]]);
     assert!(table.drop_missing(["price"]).is_err());
 
     let none = read(CsvFormat::new(), "x,y\n1,\n")
