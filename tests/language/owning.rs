@@ -123,6 +123,31 @@ fn a_clone_shares_the_matrix_and_goes_its_own_way() {
 }
 
 #[test]
+fn a_matrix_that_has_changed_in_place_is_copied_anew() {
+    const N: usize = 5000;
+    let entries: Vec<_> = (0..N).map(|i| Triplet::new(i, 0, 1.0)).collect();
+    let mut by_columns = SparseColMat::try_new_from_triplets(N, 1, &entries).unwrap();
+    let mut by_rows = by_columns.to_row_major().unwrap();
+    let (mut rows, mut solvers) = (vec![[1.0]; N], Vec::new());
+    for last in [1.0, 1.0, -99.0, 0.0] {
+        (by_columns.val_mut()[N - 1], by_rows.val_mut()[N - 1]) = (last, last);
+        rows[N - 1][0] = last;
+        // The slope through ones is the sum of the column over that of its squares.
+        let (slope, ones) = ((4999.0 + last) / (4999.0 + last * last), &[1.0; N]);
+        for solver in [
+            Fit::new(&by_columns, ones),
+            Fit::new(&by_rows, ones),
+            Fit::new(&rows, ones),
+        ] {
+            solvers.push((solver.unwrap(), slope));
+        }
+    }
+    for (mut solver, slope) in solvers {
+        assert_all_near(&solver.solve().unwrap().x, &[slope], 1e-6);
+    }
+}
+
+#[test]
 fn reload_takes_the_sizes_that_a_setter_refuses() {
     let mut solver = Fit::new(&ROWS, &B).unwrap();
     let fit = solver.solve().unwrap();

@@ -6,8 +6,9 @@ use faer::sparse::{SparseColMat, SparseColMatRef, SparseRowMat, SparseRowMatRef}
 use faer::{Col, ColRef, Index, Mat, MatRef};
 use geno_kernels::host::{Csr, Owner};
 
-use super::Held;
+use super::held::Entry;
 use super::number::{Admits, Double, Number, widened};
+use super::{Held, copies};
 use crate::options::on_idle_threads;
 
 /// An argument of a generated method, not yet checked.
@@ -54,9 +55,17 @@ impl<'a> Value<'a> {
         Self(Contents::Matrix(Held::Shared(matrix)))
     }
 
-    fn sparse(matrix: Option<Csr>, (rows, cols): (usize, usize)) -> Self {
-        let stored = |matrix| Contents::Matrix(Held::Sparse(Arc::new(matrix)));
-        Self(matrix.map_or(Contents::TooLarge(rows, cols), stored))
+    /// A sparse matrix with these stored values, in the form that `convert` gives it.
+    fn sparse<E: Iterator<Item = Entry>>(
+        (rows, cols): (usize, usize),
+        values: &[f64],
+        entries: impl Fn() -> E,
+        convert: impl FnOnce() -> Option<Csr>,
+    ) -> Self {
+        let is_same = |copy: &Csr| copy.holds((rows, cols), entries());
+        let copy = copies::shared(values.as_ptr(), values.len(), is_same, convert);
+        let stored = |copy| Contents::Matrix(Held::Sparse(copy));
+        Self(copy.map_or(Contents::TooLarge(rows, cols), stored))
     }
 }
 
@@ -131,7 +140,7 @@ indices!([] &[i32], [] &Vec<i32>, [const N: usize] &[i32; N]);
 /// | Rows: `&Vec<Vec<f64>>`, `&[Vec<f64>]`, `&[[f64; N]; M]` | Copies them |
 /// | Any dense one of these with `f32` | Converts it |
 ///
-/// A solver that borrows nothing can be `'static`. The features `ndarray` and `nalgebra` add the
+/// Solvers on the same matrix share one copy. A solver that borrows nothing can be `'static`. The features `ndarray` and `nalgebra` add the
 /// matrices and views of those crates, in the same ways.
 ///
 /// The trait is not meant to be implemented outside this crate.
@@ -173,7 +182,7 @@ macro_rules! rows {
                 let cols = self.first().map_or(0, |row| row.len());
                 match self.iter().position(|row| row.len() != cols) {
                     Some(row) => Value(Contents::Ragged { row, len: self[row].len(), cols }),
-                    None => widened((self.len(), cols), |i, j| self[i][j]),
+                    None => widened((self.len(), cols), |i, j| &self[i][j]),
                 }
             }
         }
@@ -186,7 +195,13 @@ rows!([const N: usize, const M: usize] &[[T; N]; M]);
 
 impl<'a, I: Index> MatrixArg<'a> for SparseColMatRef<'_, I, f64> {
     fn into_value(self) -> Value<'a> {
-        Value::sparse(Csr::from_columns(self), self.shape())
+        let column = |j| {
+            (self.row_idx_of_col(j).zip(self.val_of_col(j))).map(move |(i, &value)| (i, j, value))
+        };
+        let entries = || (0..self.ncols()).flat_map(column);
+        Value::sparse(self.shape(), self.val(), entries, || {
+            Csr::from_columns(self)
+        })
     }
 }
 
@@ -198,10 +213,13 @@ impl<'a, I: Index> MatrixArg<'a> for &SparseColMat<I, f64> {
 
 impl<'a, I: Index> MatrixArg<'a> for SparseRowMatRef<'_, I, f64> {
     fn into_value(self) -> Value<'a> {
-        Value::sparse(
-            on_idle_threads(|threads| Csr::from_rows(self, threads)),
-            self.shape(),
-        )
+        let row = |i| {
+            (self.col_idx_of_row(i).zip(self.val_of_row(i))).map(move |(j, &value)| (i, j, value))
+        };
+        let entries = || (0..self.nrows()).flat_map(row);
+        Value::sparse(self.shape(), self.val(), entries, || {
+            on_idle_threads(|threads| Csr::from_rows(self, threads))
+        })
     }
 }
 
@@ -232,7 +250,7 @@ macro_rules! owned {
         owned!([T: Number, $($generics)*] $matrix, [dyn Double: Admits<T, Wide = f64>], |matrix| {
             match (&matrix as &dyn std::any::Any).downcast_ref::<std::sync::Arc<$double>>() {
                 Some(double) => Value::shared(double.clone()),
-                None => widened((matrix.nrows(), matrix.ncols()), |i, j| matrix[(i, j)]),
+                None => widened((matrix.nrows(), matrix.ncols()), |i, j| &matrix[(i, j)]),
             }
         });
     };

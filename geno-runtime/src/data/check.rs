@@ -7,8 +7,8 @@ use geno_ir::{Declaration, Kind, Shape};
 use geno_kernels::host::{self, Csr, Matrix};
 
 use super::argument::Contents;
-use super::held::Entry;
-use super::{Data, Held, Usage, Value};
+use super::held::{Entry, dense_entries};
+use super::{Data, Held, Usage, Value, copies};
 use crate::Error;
 use crate::error::Result;
 use crate::noise::noise;
@@ -51,7 +51,7 @@ pub(crate) fn check_parameter<'a>(
         && entries >= SMALL
         && let Some(sparse) = compress(dense)
     {
-        held = Held::Sparse(Arc::new(sparse));
+        held = Held::Sparse(sparse);
     }
     let matrix = held.matrix();
     let (is_finite, column_norms) = match &matrix {
@@ -101,7 +101,7 @@ fn check_index(subject: &str, entries: &[i128]) -> Result<Data<'static>> {
 }
 
 /// The sparse form of a matrix that is mostly zeros. A sample saves a dense one the attempt.
-fn compress(matrix: MatRef<'_, f64>) -> Option<Csr> {
+fn compress(matrix: MatRef<'_, f64>) -> Option<Arc<Csr>> {
     let (rows, cols) = matrix.shape();
     let mut places = noise(0).map(|share| 0.5 * (share + 1.0));
     let mut below = |len: usize| {
@@ -114,8 +114,17 @@ fn compress(matrix: MatRef<'_, f64>) -> Option<Csr> {
         .filter(|_| matrix[(below(rows), below(cols))] != 0.0)
         .count();
     let most = SPARSE_SHARE * rows as f64 * cols as f64;
-    (found as f64 <= 1.5 * SPARSE_SHARE * SAMPLE as f64)
-        .then(|| on_idle_threads(|threads| Csr::from_dense(matrix, most as usize, threads)))?
+    if found as f64 > 1.5 * SPARSE_SHARE * SAMPLE as f64 {
+        return None;
+    }
+    let is_same = |copy: &Csr| {
+        copy.holds(
+            (rows, cols),
+            dense_entries(matrix).filter(|entry| entry.2 != 0.0),
+        )
+    };
+    let convert = || on_idle_threads(|threads| Csr::from_dense(matrix, most as usize, threads));
+    copies::shared(matrix.as_ptr(), rows.saturating_mul(cols), is_same, convert)
 }
 
 /// Checks a value for a variable. Returns its shape, and its entries column by column.

@@ -38,7 +38,12 @@ impl Held<'_> {
                 return Box::new((0..sparse.rows()).flat_map(row));
             }
         };
-        let column = move |j| (0..dense.nrows()).map(move |i| (i, j, dense[(i, j)]));
-        Box::new((0..dense.ncols()).flat_map(column))
+        Box::new(dense_entries(dense))
     }
+}
+
+/// Column by column.
+pub(super) fn dense_entries(dense: MatRef<'_, f64>) -> impl Iterator<Item = Entry> {
+    let column = move |j| (0..dense.nrows()).map(move |i| (i, j, dense[(i, j)]));
+    (0..dense.ncols()).flat_map(column)
 }

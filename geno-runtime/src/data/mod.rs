@@ -3,6 +3,7 @@
 mod argument;
 mod array;
 mod check;
+mod copies;
 mod derived;
 mod held;
 #[cfg(feature = "nalgebra")]

@@ -1,11 +1,9 @@
 //! The types that an argument's entries may have.
 
-use std::sync::Arc;
-
 use faer::{Mat, MatRef};
 
 use super::argument::Contents;
-use super::{Held, Value};
+use super::{Held, Value, copies};
 
 /// `f64`, or `f32`, which is converted.
 #[diagnostic::on_unimplemented(
@@ -24,7 +22,7 @@ impl Number for f64 {
 
 impl Number for f32 {
     fn borrow(matrix: MatRef<'_, Self>) -> Value<'_> {
-        widened(matrix.shape(), |i, j| matrix[(i, j)])
+        widened(matrix.shape(), |i, j| matrix.get(i, j))
     }
 }
 
@@ -46,15 +44,29 @@ impl<Any: ?Sized> Admits<f32> for Any {
 }
 
 /// A copy of a matrix with these entries.
-pub(super) fn widened<'a, T: Number>(
+pub(super) fn widened<'a, 'm, T: Number>(
     (rows, cols): (usize, usize),
-    entry: impl Fn(usize, usize) -> T,
+    entry: impl Fn(usize, usize) -> &'m T,
 ) -> Value<'a> {
-    // A view may repeat its entries, and so be far larger than memory.
-    let mut matrix = Mat::new();
-    if matrix.try_reserve(rows, cols).is_err() {
-        return Value(Contents::TooLarge(rows, cols));
+    let (wide, entries) = (|i, j| (*entry(i, j)).into(), rows.saturating_mul(cols));
+    let original = if entries > 0 {
+        entry(0, 0)
+    } else {
+        std::ptr::null()
+    };
+    let is_same = |copy: &Mat<f64>| {
+        let is_same = |i, j| copy[(i, j)].to_bits() == f64::to_bits(wide(i, j));
+        copy.shape() == (rows, cols) && (0..cols).all(|j| (0..rows).all(|i| is_same(i, j)))
+    };
+    let convert = || {
+        // A view may repeat its entries, and so be far larger than memory.
+        let mut matrix = Mat::new();
+        matrix.try_reserve(rows, cols).ok()?;
+        matrix.resize_with(rows, cols, wide);
+        Some(matrix)
+    };
+    match copies::shared(original, entries, is_same, convert) {
+        Some(copy) => Value::shared(copy),
+        None => Value(Contents::TooLarge(rows, cols)),
     }
-    matrix.resize_with(rows, cols, |i, j| entry(i, j).into());
-    Value::shared(Arc::new(matrix))
 }

@@ -66,6 +66,27 @@ impl Csr {
         zeros.filled(|| triplets.iter().copied()).normalized()
     }
 
+    /// Whether it has this shape, and stores just these `(row, column, value)` entries, bit for bit.
+    /// Those of a row must come in the order of their columns.
+    pub fn holds(
+        &self,
+        shape: (usize, usize),
+        mut entries: impl Iterator<Item = (usize, usize, f64)>,
+    ) -> bool {
+        if shape != (self.rows(), self.cols) {
+            return false;
+        }
+        let mut next = self.starts[..self.rows()].to_vec();
+        let is_next = |(row, col, value): (usize, usize, f64)| {
+            let place = next[row];
+            next[row] += 1;
+            place < self.starts[row + 1]
+                && (self.indices[place] as usize, self.values[place].to_bits())
+                    == (col, value.to_bits())
+        };
+        entries.all(is_next) && next == self.starts[1..]
+    }
+
     /// The transpose.
     pub fn transpose(&self) -> Self {
         let zeros = Self::zeros(self.cols, self.rows())
