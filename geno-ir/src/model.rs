@@ -195,6 +195,13 @@ impl Model {
         [self.objective].into_iter().chain(sides).collect()
     }
 
+    /// Whether a node is a part of the model as written, and not only of what is derived from it.
+    pub fn holds(&self, id: Id) -> bool {
+        let outputs = self.outputs.iter().map(|output| output.value);
+        let roots = self.roots().into_iter().chain(outputs);
+        self.graph.ancestors(roots).contains(&id)
+    }
+
     /// Applies [`Graph::rewrite`] to the whole model.
     pub(crate) fn rewrite(&mut self, rule: impl FnMut(&mut Self, Id, Op) -> Option<Id>) {
         let mut roots = self.roots();

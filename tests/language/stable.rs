@@ -1,5 +1,6 @@
 //! Textbook forms, at arguments where they overflow, give 0 · ∞ or exhaust memory as written.
 
+use geno::faer::sparse::{SparseRowMat, Triplet};
 use geno::faer::{Col, Mat, Scale, mat};
 use geno::geno;
 
@@ -117,6 +118,64 @@ fn products_of_tall_matrices_take_memory_in_proportion() {
             1e-14,
         );
     });
+}
+
+/// Each of the first `groups` columns marks two rows. A last column may follow.
+fn pairs(groups: usize, last: Option<fn(usize) -> f64>) -> SparseRowMat<usize, f64> {
+    let row = |i: usize| {
+        [
+            Some(Triplet::new(i, i / 2, 1.0)),
+            last.map(|last| Triplet::new(i, groups, last(i))),
+        ]
+    };
+    let entries: Vec<_> = (0..2 * groups).flat_map(row).flatten().collect();
+    let cols = groups + usize::from(last.is_some());
+    SparseRowMat::try_new_from_triplets(2 * groups, cols, &entries).unwrap()
+}
+
+#[test]
+fn centred_and_scaled_sparse_features_stay_sparse() {
+    geno! {
+        struct Centred;
+        parameters Matrix X Vector y
+        variables Vector w
+        min sum_squares((X - mean(X, axis=0))*w - y) + sum_squares(w)
+    }
+    geno! {
+        struct Standardized;
+        parameters Matrix X Vector y
+        variables Vector w
+        let C = X - mean(X, axis=0)
+        min sum_squares(C./norm2(C, axis=0)*w - y) + sum_squares(w)
+    }
+    // The pairs' means are ±2 by turns, and centring does nothing to weights that sum to zero.
+    let y = Col::from_fn(40_000, |i| [3.0, 1.0, -2.0, -2.0][i % 4]);
+    let weight = |scale: f64| 4.0 * scale / (2.0 * scale * scale + 1.0);
+    within_memory(0, || {
+        let with_constant = pairs(20_000, Some(|_| 0.3));
+        let w = Centred::new(with_constant, &y).unwrap().solve().unwrap().w;
+        assert_near(w[7], -weight(1.0), 1e-5);
+        assert_near(w[20_000], 0.0, 1e-5);
+        let w = Standardized::new(pairs(20_000, None), &y)
+            .unwrap()
+            .solve()
+            .unwrap()
+            .w;
+        assert_near(w[6], weight((2.0 - 1e-4_f64).powf(-0.5)), 1e-5);
+    });
+}
+
+#[test]
+fn the_spread_of_time_stamps_among_sparse_features_keeps_its_digits() {
+    geno!(
+        "parameters matrix X variables scalar t pub let spread = norm2(X - mean(X, axis=0), axis=0) min t^2"
+    );
+    let x = pairs(200, Some(|i| [1.7e9, 1.7e9 + 2.0][i % 2]));
+    assert_near(
+        Solver::new(x).unwrap().solve().unwrap().spread[200],
+        20.0,
+        1e-12,
+    );
 }
 
 #[test]

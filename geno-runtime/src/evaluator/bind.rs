@@ -1,19 +1,12 @@
 //! The rewrites that need sizes: which products to form, and in which order.
 
 use geno_ir::{Binary, Exchange, Graph, Id, Model, Op, Shape, Unary};
+use geno_kernels::host::Csr;
 
-use super::chain;
+use super::{Parameter, chain, side};
 
 /// A product with fewer entries than this is simply formed.
 const LARGE: usize = 10_000;
-
-/// What the rewrites need to know of a parameter.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Storage {
-    pub symmetric: bool,
-    /// The number of stored entries, if it is sparse.
-    pub nonzeros: Option<usize>,
-}
 
 /// Whether a sum of squares may be multiplied out, which loses digits near a zero residual.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,8 +27,10 @@ pub(crate) struct Dims {
 /// Translates a program's nodes into a graph of concrete sizes.
 pub(super) struct Binder {
     pub graph: Graph,
-    pub storage: Vec<Storage>,
+    pub parameters: Vec<Parameter>,
     pub dims: Dims,
+    /// The matrices whose squares only the solver's scales read, and the model does not.
+    pub estimates: Vec<Id>,
     /// If there are several ranks: for each of the program's nodes, the rounds of exchanges in it.
     rounds: Option<Vec<u32>>,
     /// The translation of each of the program's nodes, by precision.
@@ -43,14 +38,15 @@ pub(super) struct Binder {
 }
 
 impl Binder {
-    pub fn new(model: &Model, dims: Dims, storage: Vec<Storage>, is_sharded: bool) -> Self {
+    pub fn new(model: &Model, dims: Dims, parameters: Vec<Parameter>, is_sharded: bool) -> Self {
         let (unbound, rounds) = (
             vec![None; model.graph.len()],
             is_sharded.then(|| vec![0; model.graph.len()]),
         );
         Self {
             graph: Graph::default(),
-            storage,
+            parameters,
+            estimates: Vec::new(),
             dims,
             rounds,
             bound: [unbound.clone(), unbound],
@@ -75,6 +71,13 @@ impl Binder {
                 .map(|operand| self.bound[table][operand.index()].expect("operands come first"));
             let shape = self.shape(source.shape(id));
             let mut node = self.build(op, shape, precision);
+            if let Op::Unary(Unary::Square, _) = op
+                && self.is_large(node)
+                && !source.varies(id)
+                && !model.holds(id)
+            {
+                self.estimates.push(side(&self.graph, node).0);
+            }
             if let Some(rounds) = &mut self.rounds {
                 let fold = model.fold(id);
                 let round = source
@@ -110,7 +113,7 @@ impl Binder {
         match op {
             Op::Size(dim) => graph.number(self.dims.total[dim] as f64),
             Op::Parameter(position) => {
-                graph.parameter(position, shape, self.storage[position].symmetric)
+                graph.parameter(position, shape, self.parameters[position].symmetric)
             }
             Op::Slice(a, row, col) => graph.slice(a, dims[row], dims[col], shape),
             Op::Pad(a, row, col) => graph.pad(a, dims[row], dims[col], shape),
@@ -126,13 +129,18 @@ impl Binder {
         }
     }
 
-    /// The number of stored entries of a sparse parameter, perhaps transposed or squared.
-    pub fn nonzeros(&self, id: Id) -> Option<usize> {
+    /// The sparse parameter that a node is, perhaps transposed or squared.
+    pub fn sparse(&self, id: Id) -> Option<&Csr> {
         match self.graph.op(id) {
-            Op::Parameter(position) => self.storage[position].nonzeros,
-            Op::Transpose(a) | Op::Unary(Unary::Square, a) => self.nonzeros(a),
+            Op::Parameter(position) => self.parameters[position].sparse.as_deref(),
+            Op::Transpose(a) | Op::Unary(Unary::Square, a) => self.sparse(a),
             _ => None,
         }
+    }
+
+    /// The number of its stored entries.
+    pub fn nonzeros(&self, id: Id) -> Option<usize> {
+        Some(self.sparse(id)?.values().len())
     }
 
     /// Whether a node is a product with far more entries than its factors.
@@ -154,10 +162,16 @@ impl Binder {
         }
     }
 
+    /// Whether a node is a matrix that is worth leaving unformed.
+    pub(super) fn is_large(&self, id: Id) -> bool {
+        let Shape { rows, cols } = self.graph.shape(id);
+        rows.min(cols) > 1 && rows.saturating_mul(cols) >= LARGE
+    }
+
     /// A large matrix as `(weight, term)` pairs, if one of them is better left unformed.
     fn loose_terms(&mut self, id: Id) -> Option<Vec<(Id, Id)>> {
         let shape = self.graph.shape(id);
-        if shape.rows.min(shape.cols) <= 1 || shape.rows.saturating_mul(shape.cols) < LARGE {
+        if !self.is_large(id) {
             return None;
         }
         let graph = &mut self.graph;
@@ -222,15 +236,15 @@ impl Binder {
                 self.combine(terms, |binder, term| binder.product(term, b))
             }
             _ => self
-                .structured_product(a, b)
+                .unformed_product(a, b)
                 .unwrap_or_else(|| chain::product(self, a, b)),
         };
         let factor = self.graph.join_factors(first, second);
         self.graph.with_factor(factor, core)
     }
 
-    /// A product that leaves its left side unformed: ones, or a part or scaling of a sparse matrix.
-    fn structured_product(&mut self, a: Id, b: Id) -> Option<Id> {
+    /// A product that leaves its left side unformed: ones, or one that is made of a sparse matrix.
+    fn unformed_product(&mut self, a: Id, b: Id) -> Option<Id> {
         let (shape, cols) = (self.graph.shape(a), self.graph.shape(b).cols);
         let (op, transposed) = match self.graph.op(a) {
             Op::Transpose(inner) => (self.graph.op(inner), true),
@@ -239,10 +253,7 @@ impl Binder {
         let orient = |graph: &mut Graph, id| if transposed { graph.transpose(id) } else { id };
         match op {
             Op::Broadcast(_) if shape.rows > 1 && self.graph.is(a, 1.0) => {
-                let columns = self.graph.transpose(b);
-                let sums = self.graph.row_sums(columns);
-                let repeated = self.graph.repeat_column(sums, shape.rows);
-                Some(self.graph.transpose(repeated))
+                Some(self.repeated_sums(b, shape.rows))
             }
             Op::Slice(whole, row, col) if self.nonzeros(whole).is_some() => {
                 let (row, col) = if transposed { (col, row) } else { (row, col) };
@@ -256,29 +267,7 @@ impl Binder {
                         .slice(image, row, 0, Shape::new(shape.rows, cols)),
                 )
             }
-            Op::Binary(Binary::Mul, x, y) => {
-                let (sparse, outer) = if self.nonzeros(x).is_some() {
-                    (x, y)
-                } else {
-                    (y, x)
-                };
-                self.nonzeros(sparse)?;
-                let (sparse, outer) = (
-                    orient(&mut self.graph, sparse),
-                    orient(&mut self.graph, outer),
-                );
-                let (column, row) = self
-                    .graph
-                    .factors(outer)
-                    .filter(|pair| self.graph.shape(pair.0).cols == 1)?;
-                let row = self.graph.transpose(row);
-                let [before, after] =
-                    [row, column].map(|scales| self.graph.diagonal_matrix(scales));
-                let scaled = self.graph.product(before, b);
-                let image = self.product(sparse, scaled);
-                Some(self.graph.product(after, image))
-            }
-            _ => None,
+            _ => self.structured_product(a, b),
         }
     }
 

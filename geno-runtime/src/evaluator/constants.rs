@@ -86,7 +86,7 @@ impl Evaluator {
             return None;
         };
         let is_norms = transposed && squared && graph.is(b, 1.0) && graph.shape(b).cols == 1;
-        self.parameters[position]
+        self.binder.parameters[position]
             .column_norms
             .clone()
             .filter(|_| is_norms)
@@ -97,7 +97,7 @@ impl Evaluator {
         let (op, shape) = (self.binder.graph.op(id), self.binder.graph.shape(id));
         let view = match op {
             Op::Parameter(position)
-                if let Factor::Dense(view) = self.parameters[position].factor =>
+                if let Factor::Dense(view) = self.binder.parameters[position].factor =>
             {
                 view
             }

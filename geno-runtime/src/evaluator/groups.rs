@@ -36,7 +36,7 @@ impl Evaluator {
         let Op::Parameter(position) = op else {
             unreachable!("indicators are a parameter")
         };
-        self.parameters[position]
+        self.binder.parameters[position]
             .sparse
             .as_ref()
             .expect("indicators are stored sparse")

@@ -17,6 +17,7 @@ mod sequential;
 mod special;
 mod spectral;
 mod step;
+mod structured;
 
 use std::sync::Arc;
 
@@ -27,7 +28,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::device::Device;
 use crate::error::Result;
-use bind::{Binder, Precision, Storage};
+use bind::{Binder, Precision};
 use factorization::Factorization;
 use planner::Planner;
 use schedule::{Role, role, side};
@@ -88,7 +89,6 @@ pub(crate) struct Evaluator {
     /// The program's graph.
     pub source: &'static Graph,
     binder: Binder,
-    parameters: Vec<Parameter>,
     /// The final form of each bound node.
     spread: FxHashMap<Id, Id>,
     /// Where leaves and constants lie.
@@ -112,20 +112,10 @@ impl Evaluator {
         parameters: Vec<Parameter>,
         is_sharded: bool,
     ) -> Self {
-        let storage = (parameters.iter())
-            .map(|parameter| Storage {
-                symmetric: parameter.symmetric,
-                nonzeros: parameter
-                    .sparse
-                    .as_ref()
-                    .map(|matrix| matrix.values().len()),
-            })
-            .collect();
         Self {
             model,
             source: &model.graph,
-            binder: Binder::new(model, dims, storage, is_sharded),
-            parameters,
+            binder: Binder::new(model, dims, parameters, is_sharded),
             spread: FxHashMap::default(),
             homes: FxHashMap::default(),
             constants: Vec::new(),
@@ -327,7 +317,7 @@ impl Evaluator {
         let Op::Parameter(position) = self.binder.graph.op(id) else {
             return None;
         };
-        let parameter = &self.parameters[position];
+        let parameter = &self.binder.parameters[position];
         Some((parameter.factor, parameter.sparse.clone()?))
     }
 
