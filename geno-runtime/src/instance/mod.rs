@@ -7,7 +7,7 @@ mod sizing;
 mod solving;
 
 use std::fmt;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use geno_ir::{Kind, Program, Shape};
 use geno_kernels::Cpu;
@@ -53,7 +53,7 @@ impl Compiled {
 #[derive(Clone)]
 struct Given {
     shape: Shape,
-    entries: Vec<f64>,
+    entries: Arc<[f64]>,
 }
 
 /// A model with its data, starts and back ends.
@@ -301,7 +301,10 @@ impl<'a> Instance<'a> {
             if declaration.symmetric {
                 check_symmetry(&subject, shape, &entries)?;
             }
-            starts[variable] = Some(Given { shape, entries });
+            starts[variable] = Some(Given {
+                shape,
+                entries: entries.into(),
+            });
             Ok(())
         });
         self.ranks.agree(checked)?;

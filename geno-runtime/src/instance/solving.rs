@@ -1,5 +1,7 @@
 //! Solves and evaluations, from the caller's options to the caller's types.
 
+use std::sync::Arc;
+
 use faer::MatRef;
 use geno_ir::{Convexity, Interval};
 use geno_kernels::{Cpu, host};
@@ -153,7 +155,7 @@ impl Instance<'_> {
     }
 
     /// A variable's start in the solver's own form.
-    fn solver_start(&self, variable: usize) -> Option<Vec<f64>> {
+    fn solver_start(&self, variable: usize) -> Option<Arc<[f64]>> {
         let Given { shape, entries } = self.starts[variable].as_ref()?;
         if !self.program.model.is_factored(variable) {
             return Some(entries.clone());

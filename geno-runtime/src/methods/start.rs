@@ -1,5 +1,7 @@
 //! The first point: the caller's where given, and otherwise one inside the model's domain.
 
+use std::sync::Arc;
+
 use faer::MatMut;
 use geno_ir::{Degree, Id, Model, Op, Unary};
 
@@ -13,7 +15,7 @@ use crate::model::{Ends, Problem};
 /// What the caller has given a solve to start from.
 pub(crate) struct Start {
     /// By variable, in the solver's own form.
-    pub variables: Vec<Option<Vec<f64>>>,
+    pub variables: Vec<Option<Arc<[f64]>>>,
     /// By term, or empty.
     pub multipliers: Vec<Vec<f64>>,
     /// ADMM's state at the end of an earlier solve, or empty.
@@ -49,7 +51,7 @@ impl Start {
 pub(super) fn begin(
     problem: &mut Problem<'_, '_>,
     model: &Model,
-    starts: &[Option<Vec<f64>>],
+    starts: &[Option<Arc<[f64]>>],
     bounds: [&Ends; 2],
 ) -> Result<()> {
     if find(problem, model, starts, bounds)? {
@@ -73,7 +75,7 @@ pub(super) fn begin(
 fn find(
     problem: &mut Problem<'_, '_>,
     model: &Model,
-    starts: &[Option<Vec<f64>>],
+    starts: &[Option<Arc<[f64]>>],
     bounds: [&Ends; 2],
 ) -> Result<bool> {
     let layout = problem.merit.layout.clone();
