@@ -74,15 +74,14 @@ impl Problem<'_, '_> {
     /// Makes the last evaluation, which gave `value`, the point, and measures its stationarity.
     /// Returns what [`Quantity::Progress`](super::Quantity::Progress) has left in its slots.
     pub fn accept(&mut self, value: f64) -> Result<[f64; 2]> {
-        let point = &mut self.point;
+        let has_orthants = self.merit.kink.is_some() || self.singular != 0.0.into();
+        let (point, len) = (&mut self.point, self.merit.layout.len);
         if point.x == self.merit.x {
-            [
-                point.x,
-                point.gradient,
-                point.free,
-                point.lower,
-                point.upper,
-            ] = self.device.vectors(self.merit.layout.len)?;
+            [point.x, point.gradient, point.free] = self.device.vectors(len)?;
+            // Without orthants, the box stays that of the bounds.
+            if has_orthants {
+                [point.lower, point.upper] = self.device.vectors(len)?;
+            }
         }
         let inputs = self.inputs();
         let [error, gap, free, interior, relative_size] =
@@ -104,17 +103,18 @@ impl Problem<'_, '_> {
             x,
             gradient,
             mask,
+            self.merit.orthant,
             lower,
             upper,
-            self.merit.orthant,
         ];
-        if self.merit.kink.is_some() || self.singular != 0.0.into() {
+        if has_orthants {
             self.device.map(inputs, outputs, |k, inputs| {
-                assess(k, inputs, true).declare(k)
+                assess(k, inputs, true).declare(k, 6)
             });
         } else {
+            let [outputs @ .., _, _] = outputs;
             self.device.map(inputs, outputs, |k, inputs| {
-                assess(k, inputs, false).declare(k)
+                assess(k, inputs, false).declare(k, 4)
             });
         }
         self.note(value)
@@ -176,13 +176,17 @@ struct Entry<'k> {
 }
 
 impl Entry<'_> {
-    fn declare(self, k: &Builder) {
+    /// Stores only the first `count` vectors.
+    fn declare(self, k: &Builder, count: usize) {
         k.max(self.error);
         k.sum(self.gap);
         k.sum(self.is_free);
         k.sum(self.is_interior);
         k.max(self.relative_size);
-        self.stored.into_iter().for_each(|value| k.store(value));
+        self.stored
+            .into_iter()
+            .take(count)
+            .for_each(|value| k.store(value));
     }
 }
 
@@ -234,6 +238,6 @@ fn assess<'k>(k: &'k Builder, inputs: [Value<'k>; 11], has_orthants: bool) -> En
         is_free,
         is_interior,
         relative_size: x.abs() / typical,
-        stored: [x, gradient, is_free, lower, upper, orthant],
+        stored: [x, gradient, is_free, orthant, lower, upper],
     }
 }
