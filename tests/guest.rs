@@ -9,10 +9,10 @@ use std::sync::{Arc, RwLock};
 use std::time::Duration;
 use std::{env, fs, thread};
 
-use geno::faer::sparse::{SparseRowMat, Triplet};
+use geno::faer::sparse::SparseRowMat;
 use geno::faer::{Col, Mat};
 use geno::{Method, Options, Status, geno};
-use geno_support::{Random, peak_bytes};
+use geno_support::{Random, peak_bytes, triplets};
 
 geno! {
     parameters Matrix A Vector b
@@ -32,7 +32,12 @@ fn isolated(limits: &[&str], body: impl FnOnce() -> Col<f64>) {
         let output = Command::new("sh")
             .args(["-c", &format!("ulimit {limit} && exec \"$0\" \"$@\"")])
             .arg(env::current_exe().unwrap())
-            .args(["--nocapture", "--exact", thread::current().name().unwrap()])
+            .args([
+                "--include-ignored",
+                "--nocapture",
+                "--exact",
+                thread::current().name().unwrap(),
+            ])
             .env(MARK, "1")
             // Printing a backtrace without memory can hang.
             .env("RUST_BACKTRACE", "0")
@@ -105,15 +110,80 @@ fn sixty_four_solvers_under_a_memory_cap_give_the_answer_of_one() {
 }
 
 #[test]
+fn solvers_on_one_matrix_share_its_converted_copy() {
+    const SOLVERS: usize = 16;
+    isolated(&[FREE], || {
+        let (dense, b) = data(1000, 1000);
+        let mostly_zeros = Mat::from_fn(1000, 7000, |i, j| f64::from((i + j) % 7 == 0));
+        let by_rows = SparseRowMat::<usize, f64>::try_new_from_triplets(
+            1000,
+            1000,
+            &triplets(dense.as_ref()),
+        )
+        .unwrap();
+        let (by_columns, singles) = (
+            Arc::new(by_rows.to_col_major().unwrap()),
+            dense.map(|&entry| entry as f32),
+        );
+        let make = || {
+            [
+                Solver::new(&by_rows, &b),
+                Solver::new(Arc::clone(&by_columns), &b),
+                Solver::new(&mostly_zeros, &b),
+                Solver::new(&singles, &b),
+            ]
+            .map(|solver| Box::new(solver.unwrap()))
+        };
+        let before = peak_bytes().unwrap();
+        let mut solvers = thread::scope(|scope| {
+            [(); SOLVERS]
+                .map(|()| scope.spawn(make))
+                .map(|handle| handle.join().unwrap())
+        });
+        // One copy of each takes 44 MB, and any that was not shared would take 128 MB.
+        let added = peak_bytes().unwrap() - before;
+        assert!(added < 70_000_000, "{added} bytes");
+        let x = Col::<f64>::zeros(1000);
+        let slopes = b.map(|b| 1.0 / (1.0 + b.exp()));
+        let gradient = solvers[SOLVERS - 1][1].gradient(&x).unwrap().x;
+        let by_hand = |j| (0..1000).map(|i| dense[(i, j)] * slopes[i]).sum::<f64>();
+        assert!((0..1000).all(|j| (gradient[j] - by_hand(j)).abs() < 1e-9));
+        gradient
+    });
+}
+
+/// Each row and column has one rating of 5, ten times over. The best product is 4, which costs 1 + 2·4.
+#[test]
+#[ignore = "takes 1 GB"]
+fn a_completion_with_two_million_unknowns_takes_under_a_gigabyte() {
+    geno! {
+        struct Completion;
+        parameters Index i, j Vector r
+        variables Matrix U, V
+        min sum_squares((U*V.T)[i, j] - r)/10 + sum_squares(U) + sum_squares(V)
+    }
+    const N: usize = 100_000;
+    isolated(&[FREE], || {
+        let (i, j): (Vec<_>, Vec<_>) = (0..10 * N).map(|k| (k % N, 7 * k % N)).collect();
+        let mut random = Random::new(0);
+        let [u, v] = [(); 2].map(|()| random.uniform_matrix(N, 10));
+        let solver = Completion::new(&i, &j, Col::full(10 * N, 5.0), &u, &v);
+        let fit = solver.unwrap().solve().unwrap();
+        assert!((fit.objective() / N as f64 - 9.0).abs() < 1e-5);
+        let peak = peak_bytes().unwrap();
+        assert!(peak < 1_000_000_000, "{peak} bytes");
+        Col::full(1, fit.objective())
+    });
+}
+
+#[test]
 fn only_a_solve_on_several_threads_starts_any_and_they_end() {
     isolated(&[FREE], || {
         let (n, before) = (700, threads());
         let (a, b) = data(n, n);
         let is_stored = |i: usize, j: usize| (i + j).is_multiple_of(7);
         let mostly_zeros = Mat::from_fn(n, n, |i, j| f64::from(is_stored(i, j)));
-        let triplets: Vec<_> = (0..n * n)
-            .map(|k| Triplet::new(k / n, k % n, a[(k / n, k % n)]))
-            .collect();
+        let triplets = triplets(a.as_ref());
         let sparse = SparseRowMat::<usize, f64>::try_new_from_triplets(n, n, &triplets).unwrap();
         let mut solver = Solver::new(&sparse, &b).unwrap();
         solver.set_A(&mostly_zeros).unwrap();

@@ -65,6 +65,7 @@ impl Claim {
         at_point: Estimate,
     ) -> Result<Finding> {
         let (allowance, first) = (self.allowance, problem.point);
+        let mark = problem.device.mark();
         let [hoped] = problem.device.vectors(problem.len())?;
         problem
             .device
@@ -74,6 +75,7 @@ impl Claim {
             Some(_) => f64::INFINITY,
             None => self.region.bound(problem, hoped.into())?.fall,
         };
+        problem.device.release_since(mark);
         witness.solve(problem, 0.3 * allowance / fall, allowance)?;
         let mut flat_directions = Vec::new();
         if self.can_level_off {
@@ -166,7 +168,9 @@ impl Claim {
         if self.region.bound(problem, excuse.curvature.into())?.fall > limit {
             return Ok(plain);
         }
-        self.region
-            .confirmed_bound(problem, &excuse, limit, self.is_quadratic)
+        let mark = problem.device.mark();
+        let bound = (self.region).confirmed_bound(problem, &excuse, limit, self.is_quadratic);
+        problem.device.release_since(mark);
+        bound
     }
 }

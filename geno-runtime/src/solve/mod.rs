@@ -23,7 +23,7 @@ pub(crate) fn solve(model: &mut Model<'_, '_>, start: &Start) -> Result<Answer> 
         let iterate = Iterate::at(&model.primal().layout, &start.entries(model));
         return Ok(Answer::new(iterate, certificate));
     }
-    let near = if model.convexity.problem {
+    let near = if model.convexity.problem || model.program.lifting.is_none() {
         vec![0.0; model.primal().layout.len]
     } else {
         start.entries(model)

@@ -4,6 +4,7 @@
 mod divergence;
 mod groups;
 mod penalties;
+mod room;
 mod schedule;
 
 use geno_ir::Degree;
@@ -20,6 +21,7 @@ use crate::error::Result;
 use crate::model::{Form, Iterate, Model, Problem, Quantity, Suspended};
 use groups::Groups;
 use penalties::{Penalties, is_smooth};
+use room::Room;
 use schedule::Schedule;
 
 /// The steps in one round after which the penalties are first suspected of being too large. Without
@@ -72,6 +74,7 @@ pub(crate) struct Lagrangian {
     best: Option<(Snapshot, Residuals)>,
     /// The point with its multipliers and penalties, while others use the model.
     saved: Snapshot,
+    room: Option<Room>,
     waiting: Option<Waiting>,
 }
 
@@ -87,6 +90,8 @@ impl Lagrangian {
         let (program, limits) = (model.program, model.limits);
         let problem = &mut model.problem(Form::Primal)?;
         problem.tolerance = tolerance;
+        let [origin] = problem.device.vectors(problem.len())?;
+        let (saved, room) = (Snapshot::new(problem)?, Room::new(problem)?);
         if !from.map_or(Ok(false), |iterate| problem.adopt(iterate))? {
             problem.set_multipliers(&start.multipliers);
             start::begin(
@@ -97,7 +102,7 @@ impl Lagrangian {
             )?;
         }
         calibrate(problem)?;
-        let [origin, anchor] = problem.device.vectors(problem.len())?;
+        let [anchor] = problem.device.vectors(problem.len())?;
         problem.device.copy(problem.point.x, origin);
         let mut minimizer = Minimizer::new(problem, policy)?;
         let has_terms = !problem.merit.inputs.is_empty();
@@ -114,7 +119,8 @@ impl Lagrangian {
             anchor,
             may_collapse: problem.device.largest(origin)? > 0.0,
             best: None,
-            saved: Snapshot::new(problem)?,
+            saved,
+            room,
             waiting: None,
             problem: problem.suspend(),
         })
@@ -304,6 +310,11 @@ impl Lagrangian {
 impl Solver for Lagrangian {
     fn run(&mut self, model: &mut Model<'_, '_>, reply: Reply) -> Result<Stop> {
         let problem = &mut Problem::resume(model, self.problem);
+        if let Some(room) = &mut self.room
+            && room.take(problem, &self.saved)?
+        {
+            [self.anchor] = problem.device.vectors(problem.len())?;
+        }
         let resumed = self
             .waiting
             .take()
@@ -313,6 +324,13 @@ impl Solver for Lagrangian {
             None => self.iterate(problem)?,
         };
         self.saved.retake(problem);
+        // A best point could not be found again.
+        if let (Some(room), None, Stop::Converged(_) | Stop::Ended(_)) =
+            (&mut self.room, &self.best, &stop)
+        {
+            room.give_back(problem);
+            self.minimizer.drop_vectors();
+        }
         self.problem = problem.suspend();
         Ok(stop)
     }

@@ -40,7 +40,7 @@ pub(crate) enum End {
     Stalled,
     /// The point is beyond the divergence limit.
     Diverged,
-    /// The iterations have reached [`Inner::pause`].
+    /// The iterations have reached [`Minimizer::pause`].
     Paused,
     /// The work has reached the monitor's next review.
     Due,
@@ -97,6 +97,11 @@ impl Minimizer {
     /// Drops what has been learnt of the curvature.
     pub fn forget(&mut self) {
         self.lbfgsb.iter_mut().for_each(LbfgsB::forget);
+    }
+
+    /// Lets go of its vectors, which the caller has freed. The next step makes new ones.
+    pub fn drop_vectors(&mut self) {
+        (self.lbfgsb, self.newton, self.coordinates) = (None, None, None);
     }
 
     fn newton(&mut self, problem: &mut Problem<'_, '_>) -> Result<&mut Newton> {
