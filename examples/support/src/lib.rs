@@ -10,9 +10,9 @@ mod random;
 use std::fmt;
 use std::path::PathBuf;
 
-use geno::Method;
 use geno::faer::sparse::Triplet;
-use geno::faer::{Col, MatRef};
+use geno::faer::{Col, Mat, MatRef};
+use geno::{Method, ToVec};
 
 pub use dataset::{Dataset, accuracy, confusion, gaussian_kernel, signs};
 pub use progress::with_progress_bar;
@@ -70,6 +70,30 @@ pub fn worst(values: impl IntoIterator<Item = f64>) -> f64 {
         }
     };
     values.into_iter().fold(0.0, worse)
+}
+
+/// The numbers of a variable or a multiplier of any kind.
+pub trait Entries {
+    /// Row by row.
+    fn entries(&self) -> Vec<f64>;
+}
+
+impl Entries for f64 {
+    fn entries(&self) -> Vec<f64> {
+        vec![*self]
+    }
+}
+
+impl Entries for Col<f64> {
+    fn entries(&self) -> Vec<f64> {
+        self.to_vec()
+    }
+}
+
+impl Entries for Mat<f64> {
+    fn entries(&self) -> Vec<f64> {
+        self.to_vec().concat()
+    }
 }
 
 /// How many entries are not exactly zero.

@@ -1,9 +1,9 @@
 //! Models that between them use the whole language reach the CPU's optimum. Each has only one.
 
+use geno::faer::Mat;
 use geno::faer::sparse::{SparseColMat, SparseRowMat, Triplet};
-use geno::faer::{Col, Mat};
 use geno::{Method, Options, Status, geno};
-use geno_support::Random;
+use geno_support::{Entries, Random};
 
 use super::on_gpu;
 
@@ -24,31 +24,6 @@ macro_rules! agree {
             compare(method, &solve(on_gpu().method(method)), &expected);
         }
     }};
-}
-
-/// The numbers of a variable or a multiplier of any kind.
-trait Entries {
-    fn entries(&self) -> Vec<f64>;
-}
-
-impl Entries for f64 {
-    fn entries(&self) -> Vec<f64> {
-        vec![*self]
-    }
-}
-
-impl Entries for Col<f64> {
-    fn entries(&self) -> Vec<f64> {
-        self.iter().copied().collect()
-    }
-}
-
-impl Entries for Mat<f64> {
-    fn entries(&self) -> Vec<f64> {
-        self.col_iter()
-            .flat_map(|column| column.iter().copied())
-            .collect()
-    }
 }
 
 fn compare(method: Method, values: &[f64], expected: &[f64]) {
