@@ -1,8 +1,7 @@
 //! What the evaluator and the methods ask of a device.
 
-use std::sync::Arc;
-
 use std::fmt;
+use std::sync::Arc;
 
 use faer::MatRef;
 

@@ -31,7 +31,7 @@ pub enum Method {
     /// on the CPU, and repeats its bits only on one thread.
     CoordinateDescent,
     /// A primal-dual interior method, with cones, which needs no start in the domain. It factors
-    /// a sparse matrix in every step, and runs only on the CPU. It does not take a product of variable
+    /// a sparse matrix in every step, always on the host. It does not take a product of variable
     /// matrices, an inverse, or a determinant other than a `logdet` in the objective.
     Interior,
 }

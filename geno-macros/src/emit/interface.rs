@@ -76,6 +76,14 @@ impl Dual {
     fn new(position: usize, constraint: &Constraint, maximize: bool) -> Option<Self> {
         let objective = if maximize { "-objective" } else { "objective" };
         let sign = match constraint.relation {
+            Relation::AtMost(..) if constraint.is_semidefinite => format!(
+                "It is the `Y` of the Lagrangian `{objective} + tr(Y*(smaller - larger))`, and is \
+                 positive semidefinite."
+            ),
+            Relation::Between(..) if constraint.is_semidefinite => {
+                "It is the upper end's positive semidefinite multiplier less the lower end's."
+                    .into()
+            }
             Relation::Equal(..) => format!(
                 "It is the `y` of the Lagrangian `{objective} + y'*(left - right)`, and can have \
                  either sign."
