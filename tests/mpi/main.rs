@@ -6,6 +6,7 @@
 
 mod faults;
 mod indices;
+mod verdicts;
 
 use std::ops::{ControlFlow, Range};
 use std::process::Command;
