@@ -120,6 +120,9 @@ fn scan(text: &str, dialect: Dialect) -> Scanned<'_> {
     }
     let help = match first {
         '#' | '%' if dialect == Dialect::Inline => Some("start a comment with `//`"),
+        '"' => {
+            Some("there are no strings: the norms are `norm2(A)`, `norminf(x)` and `normnuc(A)`")
+        }
         '{' | '}' => Some("group with `(` and `)`"),
         '|' | '‖' => Some("write `abs(x)`, `norm1(x)` or `norm2(x)`"),
         '@' | '·' | '×' => Some("write `*`"),

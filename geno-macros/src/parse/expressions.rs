@@ -156,7 +156,11 @@ impl<'a> Parser<'a, '_> {
                 }
                 Some(name) => Node::Name(name.text),
                 None => {
-                    let help = self.at("[").then_some("pass data in as a parameter");
+                    let callee = self.tokens[self.position.saturating_sub(2)].lexeme;
+                    let help = self.at("[").then_some(match callee {
+                        Lexeme::Name("hstack" | "vstack") => "give the blocks without brackets",
+                        _ => "pass data in as a parameter",
+                    });
                     return self.fail(self.expected("an expression").maybe_help(help));
                 }
             },
@@ -239,7 +243,9 @@ impl<'a> Parser<'a, '_> {
             Diagnostic::new(opener, message)
         } else {
             let fault = self.expected(&format!("an operator or `{closer}`"));
-            fault.maybe_help(self.missing_operator())
+            let tuple = "there are no tuples: write `reshape(x, rows, cols)`";
+            let tuple = self.at(",").then(|| tuple.to_owned());
+            fault.maybe_help(tuple.or_else(|| self.missing_operator()))
         };
         self.fail(fault)
     }

@@ -25,4 +25,15 @@ geno! {
         log_sum_exp(x) <= 1
 }
 
+geno! {
+    struct Arguments;
+    variables Vector x[6]
+    min sum(x)
+    st
+        hstack([x, x]) <= 1
+        reshape(x, (2, 3)) <= 1
+        norm(x, "inf") <= 1
+        x[-1] <= 1
+}
+
 fn main() {}
