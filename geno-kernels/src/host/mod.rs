@@ -6,6 +6,7 @@ mod csr;
 mod foreign;
 mod fresh;
 mod gram;
+mod growing;
 mod ldlt;
 mod lu;
 mod scan;
@@ -27,14 +28,13 @@ pub use csr::Csr;
 pub use foreign::*;
 pub use fresh::{copied, tabulate};
 pub use gram::weighted_gram;
+pub use growing::extend_gram;
 pub use ldlt::SparseLdlt;
 pub use lu::Lu;
 pub use scan::{Scan, scan};
 pub use spectral::{Decomposition, congruence, eigenvalues, psd_root, symmetrize};
 pub use symmetry::asymmetry;
-pub use vector::{
-    add_scaled, add_weighted, count, dot, extend_gram, for_each_in_parallel, largest, vectorized,
-};
+pub use vector::{add_scaled, add_weighted, count, dot, for_each_in_parallel, largest, vectorized};
 
 pub use crate::cpu::pool::without_new_threads;
 
