@@ -46,7 +46,6 @@ impl Evaluator {
                 plans.push(self.plan(device, &[(id, None)], plans.last())?);
             }
             let plan = &plans[position];
-
             self.run(device, plan)?;
             let fault = device
                 .download(plan.results[0])?

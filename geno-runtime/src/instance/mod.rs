@@ -1,5 +1,6 @@
 //! A model with its data: what a generated solver wraps.
 
+mod compiled;
 mod derivatives;
 mod reporting;
 mod results;
@@ -7,7 +8,7 @@ mod sizing;
 mod solving;
 
 use std::fmt;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use geno_ir::{Kind, Program, Shape};
 use geno_kernels::Cpu;
@@ -19,35 +20,7 @@ use crate::error::{Error, Result};
 use crate::evaluator::Dims;
 use crate::session::Session;
 use crate::{Outcome, Ranks, Value};
-
-/// A program as the macro left it, read on first use.
-pub struct Compiled {
-    bytes: &'static [u8],
-    program: OnceLock<(Program, Vec<Usage>)>,
-}
-
-impl Compiled {
-    /// Wraps the macro's output.
-    pub const fn new(bytes: &'static [u8]) -> Self {
-        Self {
-            bytes,
-            program: OnceLock::new(),
-        }
-    }
-
-    pub(crate) fn read(&self) -> &(Program, Vec<Usage>) {
-        self.program.get_or_init(|| {
-            let program = Program::from_bytes(self.bytes);
-            let usage = Usage::of(&program);
-            (program, usage)
-        })
-    }
-
-    /// The rewritten model, its derivatives and its structure.
-    pub fn explain(&self) -> String {
-        self.read().0.explain()
-    }
-}
+pub use compiled::Compiled;
 
 /// A variable's start, as the caller gave it.
 #[derive(Clone)]
