@@ -35,10 +35,11 @@ geno! {
         Scalar lambda
     variables
         Vector w
+    let loss = log(exp(-y.*(X*w)) + 1)
     min
-        mean(log(exp(-y.*(X*w)) + 1)) + lambda/2*norm2(w)^2
+        mean(loss) + lambda/2*norm2(w)^2
     st
-        fair: a.T*log(exp(-y.*(X*w)) + 1)/sum(a) == b.T*log(exp(-y.*(X*w)) + 1)/sum(b)
+        fair: a.T*loss/sum(a) == b.T*loss/sum(b)
 }
 
 const LAMBDA: f64 = 1e-4;
