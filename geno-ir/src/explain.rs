@@ -158,6 +158,7 @@ impl Program {
                 Origin::Abs => "abs",
                 Origin::Relu => "relu",
                 Origin::Norm => "norm2",
+                Origin::PowerNorm(_) => "norm",
                 Origin::Max => "max",
                 Origin::MaxAbs => "norminf",
                 Origin::SumLargest(_) => "sum_largest",

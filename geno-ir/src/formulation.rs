@@ -168,7 +168,7 @@ impl Formulation {
         let directions = inputs(graph, variables, Input::Direction);
         let moves: Vec<(Id, Id)> = variables.iter().copied().zip(directions).collect();
         let (terms, gap) = terms(graph, &smoother.terms, rows, &adjoints, &moves);
-        let proximal = proximal(graph, &terms);
+        let proximal = proximal(graph, &terms, &adjoints);
         let curvature = hessian.diagonal(graph, merit, &adjoints, variables);
         let unknowns = unknowns(graph, &moves, &adjoints, &terms, &curvature, &used);
         let is_switch = |&id: &Id| graph.varies(id) && matches!(graph.op(id), Op::Select(..));
@@ -228,10 +228,19 @@ fn size_of_summands(graph: &mut Graph, sum: Id) -> Id {
     total
 }
 
-/// The sum of `(u - λ)² / 2ρ` over the terms, each under its weight.
-fn proximal(graph: &mut Graph, terms: &[Term]) -> Id {
+/// The sum of `(u - λ)² / 2ρ` over the terms, each under its weight. A `p`-norm has another distance.
+fn proximal(graph: &mut Graph, terms: &[Term], adjoints: &Adjoints) -> Id {
     let mut total = graph.number(0.0);
     for term in terms {
+        if let Origin::PowerNorm(_) = term.origin {
+            let support = graph.group_dots(term.update, term.argument, term.grouping);
+            let distance = graph.sub(support, term.value);
+            let weight = adjoints.by(graph, &[term.value])[0];
+            let weighted = graph.dot(weight, distance);
+            let doubled = graph.scale(2.0, weighted);
+            total = graph.add(total, doubled);
+            continue;
+        }
         let change = graph.sub(term.update, term.multiplier);
         let distance = graph.div(change, term.penalty);
         let squares = graph.mul(change, distance);
@@ -396,10 +405,10 @@ fn unknowns(
 
 /// For a norm of entries of a variable, 1 in the groups whose multipliers lie inside their ball.
 fn vanishes(graph: &mut Graph, term: &Term) -> Option<Id> {
-    if !matches!(term.origin, Origin::Norm | Origin::MaxAbs) || !graph.picks_entries(term.argument)
-    {
+    let is_round = matches!(term.origin, Origin::Norm | Origin::PowerNorm(_));
+    if !(is_round || term.origin == Origin::MaxAbs) || !graph.picks_entries(term.argument) {
         return None;
-    } else if term.origin == Origin::Norm {
+    } else if is_round {
         let one = graph.number(1.0);
         return Some(graph.binary(Binary::LessEqual, one, term.activity));
     }

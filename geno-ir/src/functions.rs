@@ -1,6 +1,6 @@
 //! The functions of the language that are combinations of other nodes.
 
-use crate::{Binary, Graph, Grouping, Id, Largest, Op, Reduction, Shape, Unary};
+use crate::{Binary, Graph, Grouping, Id, Largest, Op, Reduction, SMALLEST, Shape, Unary};
 
 impl Graph {
     /// The number of entries.
@@ -107,18 +107,51 @@ impl Graph {
             Some(..1.0) => self.unary(Unary::Nonnegative, a),
             _ => self.unary(Unary::Abs, a),
         };
+        // A factor would hide the absolute values, by which smoothing knows a norm.
+        let (factor, sizes) = match self.literal(p) {
+            Some(1.0..) => self.split_factor(sizes),
+            _ => (None, sizes),
+        };
         let (powers, root) = (self.binary(Binary::Pow, sizes, p), self.reciprocal(p));
         let total = self.group_sums(powers, groups);
         if self.literal(p).is_some() {
-            return self.binary(Binary::Pow, total, root);
+            let norm = self.binary(Binary::Pow, total, root);
+            return self.with_factor(factor, norm);
         }
         // The root's slope is infinite at zero, which is the usual start. With a number for `p` the
-        // model can be lifted, and here zero is taken as the subgradient instead.
+        // norm is smoothed, and here zero is taken as the subgradient instead.
         let (zero, one) = (self.number(0.0), self.number(1.0));
         let is_zero = self.binary(Binary::LessEqual, total, zero);
         let nonzero = self.select(is_zero, one, total);
         let norm = self.binary(Binary::Pow, nonzero, root);
         self.select(is_zero, zero, norm)
+    }
+
+    /// The `p`-norm of each group and its gradient, from powers of entries that are scaled to a largest
+    /// of 1, so that they neither overflow nor vanish. The derivatives are finite at zero.
+    pub(crate) fn norm_with_slope(&mut self, a: Id, p: f64, groups: Grouping) -> (Id, Id) {
+        let sizes = self.piecewise_abs(a);
+        let largest = self.group_max(sizes, groups);
+        let largest = self.at_least(largest, SMALLEST);
+        let inverse = self.reciprocal(largest);
+        let [largest, inverse] = [largest, inverse].map(|id| self.unary(Unary::Detach, id));
+        let inverse = self.spread(inverse, groups, a);
+        let shares = self.mul(inverse, sizes);
+        let shares = self.at_least(shares, SMALLEST);
+        let [power, root, lowered] = [p, p.recip(), p - 1.0].map(|value| self.number(value));
+        let powers = self.binary(Binary::Pow, shares, power);
+        let total = self.group_sums(powers, groups);
+        // It is below 1 only for a group of zeros.
+        let total = self.at_least(total, 0.5);
+        let length = self.binary(Binary::Pow, total, root);
+
+        let lengths = self.spread(length, groups, a);
+        let ratios = self.div(shares, lengths);
+        let (slopes, signs) = (
+            self.binary(Binary::Pow, ratios, lowered),
+            self.unary(Unary::Sign, a),
+        );
+        (self.mul(largest, length), self.mul(signs, slopes))
     }
 
     /// The sum of the `k` largest entries, or of all if there are fewer.
@@ -145,6 +178,14 @@ impl Graph {
         } else {
             self.intern(Op::Det(a), Shape::SCALAR)
         }
+    }
+
+    /// The `a` of [`piecewise_abs`](Self::piecewise_abs).
+    pub(crate) fn signed(&mut self, size: Id) -> Option<Id> {
+        let Op::Select(_, _, a) = self.op(size) else {
+            return None;
+        };
+        (self.piecewise_abs(a) == size).then_some(a)
     }
 
     /// `|a|` for a place where its kink does no harm, so that it needs no smoothing.

@@ -26,6 +26,8 @@ pub enum Origin {
     Relu,
     /// A Euclidean norm, or one part of it.
     Norm,
+    /// A `p`-norm, with a number above 1 for `p`.
+    PowerNorm(Id),
     /// The largest entry.
     Max,
     /// The largest absolute value.
@@ -115,6 +117,13 @@ impl Smoother {
             }
             Op::Binary(Binary::Max, a, b) => self.larger(graph, a, b, 1.0),
             Op::Binary(Binary::Min, a, b) => self.larger(graph, a, b, -1.0),
+            Op::Binary(Binary::Pow, total, root) => {
+                let (z, p, groups) = graph.power_norm_arguments(total, root)?;
+                (
+                    self.power_norm(graph, z, p, groups),
+                    graph.binary(Binary::Pow, total, root),
+                )
+            }
             Op::Unary(Unary::Sqrt, total) => {
                 let squares = graph.squares_within(total)?;
                 (self.norm(graph, &squares)?, graph.unary(Unary::Sqrt, total))
@@ -292,6 +301,50 @@ impl Smoother {
             });
         }
         Some(value)
+    }
+
+    /// The `p`-norms of groups, whose multipliers lie in unit balls of the dual `q`-norm. No formula
+    /// projects on those, but one does in the Bregman distance of `‖u‖²/2` in that norm (Eckstein,
+    /// "Nonlinear proximal point algorithms using Bregman functions", 1993). The envelope is then Huber's
+    /// function of the `p`-norm, at `ρz` plus that square's gradient at `λ`.
+    fn power_norm(&mut self, graph: &mut Graph, z: Id, p: f64, groups: Grouping) -> Id {
+        let penalty = Self::new_penalty(graph, Shape::SCALAR);
+        let multiplier = graph.input(Input::Multiplier(graph.len()), graph.shape(z));
+        let (size, slope) = graph.norm_with_slope(multiplier, p / (p - 1.0), groups);
+        let size = graph.spread(size, groups, z);
+        let (mirrored, scaled) = (graph.mul(size, slope), graph.mul(penalty, z));
+        let (shifted, one) = (graph.add(mirrored, scaled), graph.number(1.0));
+        let [(length, slope), (first, _)] =
+            [shifted, mirrored].map(|w| graph.norm_with_slope(w, p, groups));
+        let [envelope, offset] = [length, first].map(|length| {
+            let (outside, square) = (graph.exceeds(length, 1.0), graph.square(length));
+            let (linear, quadratic) = (graph.shift(length, -0.5), graph.scale(0.5, square));
+            graph.select(outside, linear, quadratic)
+        });
+        let squares = graph.scale(2.0, offset);
+        let value = Self::value(graph, envelope, squares, penalty);
+        let nodes = graph.differentiable([envelope]).into_iter();
+        self.penalties.extend(nodes.filter(|&id| id > shifted));
+
+        let radius = graph.binary(Binary::Min, length, one);
+        let radius = graph.spread(radius, groups, z);
+        let update = graph.mul(radius, slope);
+        let at_least_one = graph.at_least(length, 1.0);
+        let shrink = graph.reciprocal(at_least_one);
+        let (exact, _) = graph.norm_with_slope(z, p, groups);
+        let support = graph.group_dots(update, z, groups);
+        self.terms.push(Smoothed {
+            origin: Origin::PowerNorm(graph.number(p)),
+            argument: z,
+            multiplier,
+            penalty,
+            update,
+            activity: graph.spread(shrink, groups, z),
+            value,
+            grouping: groups,
+            excess: graph.sub(exact, support),
+        });
+        value
     }
 
     /// The largest entry or absolute value of each group, whose multipliers lie in the simplex or the ℓ1 ball.

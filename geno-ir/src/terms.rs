@@ -105,6 +105,29 @@ impl Graph {
         (self.literal(root)? == p.recip()).then_some((z, p))
     }
 
+    /// The `z`, `p` and groups of `total^root`, if that is `norm(z, p)` with its absolute values piecewise.
+    pub(crate) fn power_norm_arguments(
+        &mut self,
+        total: Id,
+        root: Id,
+    ) -> Option<(Id, f64, Grouping)> {
+        let powers = self.summands(total)?;
+        let Op::Binary(Binary::Pow, size, p) = self.op(powers) else {
+            return None;
+        };
+        let p = self.literal(p).filter(|&p| p > 1.0)?;
+        let z = self.signed(size).filter(|_| self.is(root, p.recip()))?;
+        let groups = match self.op(total) {
+            Op::Sum(_) => Grouping::All,
+            _ if self.shape(total).cols != 1 => return None,
+            Op::Product(members, terms) if terms == powers => Grouping::Partition(members),
+            Op::Product(terms, _) if terms == powers => Grouping::Rows,
+            Op::Product(terms, _) if self.op(terms) == Op::Transpose(powers) => Grouping::Columns,
+            _ => return None,
+        };
+        Some((z, p, groups))
+    }
+
     /// What a sum over all entries, along an axis or by group adds up.
     pub(crate) fn summands(&self, total: Id) -> Option<Id> {
         let terms = match self.op(total) {

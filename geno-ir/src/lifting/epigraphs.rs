@@ -67,6 +67,7 @@ impl Lifter {
                 Source::Rows(self.block(term.argument, [lower, upper]), 1.0)
             }
             (Origin::Norm, _) => self.norm(graph, terms, term, &mut heads),
+            (Origin::PowerNorm(p), _) => self.power_norm(graph, term, p),
             (Origin::SumLargest(k), _) => self.sum_largest(graph, term, k),
             (Origin::Spectral(set), _) => self.spectral(graph, term, set),
             (Origin::Abs, _) => {
@@ -119,8 +120,7 @@ impl Lifter {
                 && graph
                     .literal(power)
                     .is_some_and(|power| power > 1.0 && power < 2.0)
-                && let Op::Select(_, _, z) = graph.op(size)
-                && graph.piecewise_abs(z) == size
+                && let Some(z) = graph.signed(size)
             {
                 let total = self.parts(graph, z, None);
                 self.replacements
@@ -227,6 +227,20 @@ impl Lifter {
         };
         parts.push((block, term.grouping));
         Source::Norm { block, head: *head }
+    }
+
+    /// An unknown above the `p`-norm of the argument's parts, which is smooth while they are positive.
+    fn power_norm(&mut self, graph: &mut Graph, term: &Term, p: Id) -> Source {
+        let block = self.blocks.len();
+        let sizes = self.parts(graph, term.argument, None);
+        let (powers, root) = (graph.binary(Binary::Pow, sizes, p), graph.reciprocal(p));
+        let total = graph.group_sums(powers, term.grouping);
+        let norm = graph.binary(Binary::Pow, total, root);
+        let t = self.unknown(graph, term.value, Domain::Free, Some(norm));
+        self.replacements.push((term.value, t));
+        let room = graph.sub(t, norm);
+        let head = self.rows(graph, room, NONNEGATIVE);
+        Source::Norm { block, head }
     }
 
     fn spectral(&mut self, graph: &mut Graph, term: &Term, set: Set) -> Source {

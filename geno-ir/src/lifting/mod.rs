@@ -68,7 +68,7 @@ pub enum Source {
     Pieces(Vec<(Piece, f64)>),
     /// They are a block's, scaled to this sum.
     Shares(usize, Id),
-    /// They are a block's over the negated ones of a second-order cone's head.
+    /// They are a block's over the negated ones of the rows above a norm.
     Norm {
         /// The part.
         block: usize,
@@ -289,7 +289,7 @@ fn is_piecewise_quadratic(graph: &Graph, primal: &Formulation) -> bool {
     let arguments = || primal.terms.iter().map(|term| term.argument);
     let degrees = graph.degrees_in(arguments().chain([primal.smooth_objective]), is_kink);
     primal.terms.iter().all(|term| {
-        !matches!(term.origin, Origin::Norm | Origin::Spectral(_)) && !term.is_semidefinite
+        !matches!(term.origin, Origin::Norm | Origin::PowerNorm(_) | Origin::Spectral(_)) && !term.is_semidefinite
     }) && degrees[primal.smooth_objective.index()] <= Degree::Quadratic
         && arguments().all(|id| degrees[id.index()] <= Degree::Affine)
 }

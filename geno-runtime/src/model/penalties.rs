@@ -49,7 +49,7 @@ impl Problem<'_, '_> {
                     .sum([total, squares, argument.len() as f64]);
             let [largest, norms] = self.device.ranks.max([largest, norms]);
             let size = match term.origin {
-                Origin::Norm if term.whole => squares.sqrt(),
+                Origin::Norm | Origin::PowerNorm(_) if term.whole => squares.sqrt(),
                 Origin::Max | Origin::MaxAbs => largest,
                 // About the mean singular value, and about the largest.
                 Origin::Spectral(Set::OperatorBall) => {
