@@ -51,6 +51,12 @@ const DIVERGENCE: f64 = 1e6;
 const FURTHER: f64 = 1e3;
 /// Beyond this size, neither the columns nor the multipliers have digits left to gain.
 const FARTHEST: f64 = 1e30;
+/// A start that is far smaller than the optimum has too small a barrier, and the steps jam at the
+/// boundary (Wright, "Primal-dual interior-point methods", chapter 6). So a step below this length, once
+/// the columns have grown by this factor, makes the point a new start with units of its own.
+const JAMMED: f64 = 0.1;
+const OUTGROWN: f64 = 100.0;
+const MOST_RESTARTS: usize = 3;
 
 pub(crate) struct Interior {
     steps: Steps,
@@ -74,6 +80,7 @@ pub(crate) struct Interior {
     /// Whether a norm may hold a group of entries at zero. No bound marks those, so Newton steps get
     /// the first good point, and set them to zero exactly.
     has_groups: bool,
+    restarts: usize,
 }
 
 impl Interior {
@@ -102,6 +109,7 @@ impl Interior {
                 proposals: 0,
                 marks: [CONTRADICTION, DIVERGENCE],
                 has_groups,
+                restarts: 0,
             }))
     }
 
@@ -194,6 +202,39 @@ impl Interior {
         self.iterations > 0 && errors.gap <= target && errors.mu > 0.0 && !is_polished
     }
 
+    /// Starts again from the point if it has outgrown its start. A conic program's start is sized by its
+    /// data, and without convexity the barrier of a new one could lead out of the valley.
+    fn restart_if_outgrown(&mut self, model: &mut Model<'_, '_>) -> Result<()> {
+        let Steps { program, point, .. } = &self.steps;
+        let is_due = model.convexity.problem
+            && !program.lifting.is_conic
+            && self.restarts < MOST_RESTARTS
+            && self.best.is_none()
+            && self.steps.length < JAMMED
+            && largest(&point.x) > OUTGROWN;
+        if !is_due {
+            return Ok(());
+        }
+        self.restarts += 1;
+        let near = self.iterate(model, point, false)?.entries();
+        if let Some(mut next) = Self::new(model, &near, true)?
+            && next.begin()?
+        {
+            *self = Self {
+                iterations: self.iterations,
+                restarts: self.restarts,
+                ..next
+            };
+        }
+        Ok(())
+    }
+
+    /// Moves to the first point, and returns false on a breakdown.
+    fn begin(&mut self) -> Result<bool> {
+        self.steps.analyse(f64::INFINITY)?;
+        Ok(*self.is_sound.insert(self.steps.begin()?))
+    }
+
     /// The evidence that the point holds of a program without an optimum, if it is new.
     fn evidence(&mut self, model: &mut Model<'_, '_>) -> Result<Option<Stop>> {
         let (size, contradiction) = (
@@ -239,8 +280,7 @@ impl Solver for Interior {
         }
         self.proposals = self.proposals.next_multiple_of(2);
         if self.is_sound.is_none() {
-            self.steps.analyse(f64::INFINITY)?;
-            self.is_sound = Some(self.steps.begin()?);
+            self.begin()?;
         }
         model.monitor.begin(Method::Interior);
         while self.is_sound == Some(true)
@@ -262,6 +302,7 @@ impl Solver for Interior {
             } else if let Some(stop) = self.evidence(model)? {
                 return Ok(stop);
             }
+            self.restart_if_outgrown(model)?;
         }
         let last = self.best.as_ref().or(self.feasible.as_ref());
         Ok(Stop::Ended(

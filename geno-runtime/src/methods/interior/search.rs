@@ -109,7 +109,7 @@ impl Search {
         self.filter.clear();
     }
 
-    /// Backtracks along a direction, and says whether the point has moved. A first trial that raises
+    /// Backtracks along a direction, and returns the length if the point has moved. A first trial that raises
     /// the violation is corrected for the rows' curvature. With a `predictor`, the direction need not
     /// descend, and gets only that trial.
     pub fn run(
@@ -119,7 +119,7 @@ impl Search {
         newton: &mut Newton,
         direction: &Direction,
         (mu, predictor): (f64, Option<&Direction>),
-    ) -> Result<bool> {
+    ) -> Result<Option<f64>> {
         let (share, before) = (TAU, measures(point, cones, mu));
         let changes = &direction.solution[..program.len];
         let by_sides: f64 = point
@@ -163,7 +163,7 @@ impl Search {
                         _ => (DAMPING[1] * newton.damping).max(LEAST_DAMPING),
                     };
                     *point = trial;
-                    return Ok(true);
+                    return Ok(Some(lengths[0]));
                 } else if halvings > 0
                     || !(after[0] >= before[0] && after[0] < TAU * last_violation && after[0] > 0.0)
                 {
@@ -185,7 +185,7 @@ impl Search {
         if predictor.is_none() {
             newton.damping = (DAMPING[1] * DAMPING[1] * newton.damping).max(FIRST_DAMPING);
         }
-        Ok(false)
+        Ok(None)
     }
 }
 

@@ -36,6 +36,8 @@ pub(super) struct Steps {
     cones: Cones,
     pub point: Point,
     pub errors: Errors,
+    /// The length of the last primal step that a search has taken, which is 0 if it has failed.
+    pub length: f64,
     /// None until the system has been analysed, and if it is too large.
     newton: Option<Newton>,
     least_cost: f64,
@@ -79,6 +81,7 @@ impl Steps {
             cones,
             point,
             errors: Errors::default(),
+            length: 1.0,
             is_convex: is_convex && is_conic,
             predictor: Direction::default(),
             direction: Direction::default(),
@@ -243,14 +246,14 @@ impl Steps {
 
         match &mut self.search {
             Some(search) if !program.lifting.is_conic || newton.shift > 0.0 => {
-                let mut has_moved = search.run(
+                let mut length = search.run(
                     problem,
                     (program, cones, point),
                     newton,
                     direction,
                     (mu, predicted),
                 )?;
-                if !has_moved && predicted.is_some() {
+                if length.is_none() && predicted.is_some() {
                     newton.solve(
                         (program, cones, point),
                         &point.values.rows,
@@ -258,7 +261,7 @@ impl Steps {
                         None,
                         direction,
                     );
-                    has_moved = search.run(
+                    length = search.run(
                         problem,
                         (program, cones, point),
                         newton,
@@ -266,8 +269,9 @@ impl Steps {
                         (mu, None),
                     )?;
                 }
-                self.failures = if has_moved { 0 } else { self.failures + 1 };
-                if !has_moved {
+                self.length = length.unwrap_or(0.0);
+                self.failures = length.map_or(self.failures + 1, |_| 0);
+                if length.is_none() {
                     search.give_up(errors);
                 }
             }
