@@ -1,8 +1,6 @@
 //! Convexity and signs, by the rules of composition.
 
-use crate::{
-    Binary, Degree, Graph, Id, Interval, Largest, Model, Op, Program, Side, Spectral, Unary,
-};
+use crate::{Binary, Degree, Domain, Graph, Id, Interval, Largest, Model, Op, Program, Side, Spectral, Unary};
 
 /// What is known of every entry of a value. Zero has both signs, and an affine value both
 /// curvatures.
@@ -94,6 +92,8 @@ pub struct Convexity {
     pub feasible_set: bool,
     /// The problem, if its products of two affine expressions are left out.
     pub but_for_quadratics: bool,
+    /// The problem, and also its lifted form with each tie as an inequality. It is not tried for a conic one.
+    pub lifting: bool,
     /// Whether what is minimised, with its constant, is never negative.
     pub is_nonnegative: bool,
 }
@@ -112,14 +112,52 @@ impl Program {
                     self.prove(&parameters, true),
                     (Traits { convex: true, .. }, true)
                 ),
+            lifting: problem && self.is_lifting_convex(&parameters),
             is_nonnegative: objective.nonnegative,
         }
     }
 
-    /// What is known of the function that is minimised, and whether the feasible set is convex.
-    fn prove(&self, parameters: &[Interval], skips_quadratics: bool) -> (Traits, bool) {
+    fn is_lifting_convex(&self, parameters: &[Interval]) -> bool {
+        let Some(lifting) = self.lifting.as_ref().filter(|lifting| !lifting.is_conic) else {
+            return false;
+        };
+        let (graph, split) = (&self.model.graph, &lifting.split);
+        let rows = lifting.blocks.iter().zip(&split.terms);
+        let mut rows = rows.filter(|(block, _)| !block.is_linear);
+        let roots = rows.clone().map(|(_, term)| term.argument);
+        let table = self.traits(roots.chain([split.objective]), parameters, false);
+        table[split.objective.index()].convex
+            && rows.all(|(block, term)| {
+                let traits = table[term.argument.index()];
+                let is_open_below = graph.is(block.limits[0], f64::NEG_INFINITY);
+                let is_open_above = block.is_tie || graph.is(block.limits[1], f64::INFINITY);
+                // The rows of a cone are open on both sides.
+                match (is_open_below, is_open_above) {
+                    (true, false) => traits.convex,
+                    (false, true) => traits.concave,
+                    _ => traits.is_affine(),
+                }
+            })
+    }
+
+    /// For a lifted unknown, the variable that it stands for, if any, and its domain.
+    fn unlifted(&self, id: Id) -> (Id, Domain) {
+        let found = self.lifting.as_ref().and_then(|lifting| {
+            let k = lifting.split.unknowns.iter().position(|u| u.value == id)?;
+            let variable = self.primal.unknowns.get(k).map_or(id, |u| u.value);
+            Some((variable, lifting.domains[k]))
+        });
+        found.unwrap_or((id, Domain::Free))
+    }
+
+    /// A table with what is known of the roots and of all they depend on.
+    fn traits(
+        &self,
+        roots: impl Iterator<Item = Id>,
+        parameters: &[Interval],
+        skips_quadratics: bool,
+    ) -> Vec<Traits> {
         let model = &self.model;
-        let expressions = self.conditions.iter().map(|condition| condition.expression);
         let degrees = model.graph.degrees([model.objective]);
         let mut table = vec![Traits::default(); model.graph.len()];
         let mut intervals = vec![Interval::ANY; model.graph.len()];
@@ -143,7 +181,7 @@ impl Program {
             .ancestors(lower_bounds().map(|pair| pair.1.value));
         for id in limits
             .into_iter()
-            .chain(model.graph.ancestors(expressions.chain([model.objective])))
+            .chain(model.graph.ancestors(roots))
         {
             let interval = match model.graph.op(id) {
                 Op::Parameter(_) if model.graph.is_indicator(id) => Interval(0.0, 1.0),
@@ -154,12 +192,16 @@ impl Program {
             let mut traits = match model.graph.op(id) {
                 Op::Parameter(_) => Traits::AFFINE,
                 // Bounds hold at every point that is evaluated.
-                Op::Variable(_) => Traits {
-                    nonnegative: lower_bounds().any(|(bounded, limit)| {
-                        bounded == id && table[limit.value.index()].nonnegative
-                    }),
-                    ..Traits::AFFINE
-                },
+                Op::Variable(_) => {
+                    let (variable, domain) = self.unlifted(id);
+                    Traits {
+                        nonnegative: matches!(domain, Domain::Nonnegative | Domain::Positive)
+                            || lower_bounds().any(|(bounded, limit)| {
+                                bounded == variable && table[limit.value.index()].nonnegative
+                            }),
+                        ..Traits::AFFINE
+                    }
+                }
                 _ if skips_quadratics && degrees[id.index()] == Degree::Quadratic => Traits::AFFINE,
                 _ => derive(model, id, &table),
             };
@@ -170,6 +212,15 @@ impl Program {
             }
             table[id.index()] = traits;
         }
+        table
+    }
+
+    /// What is known of the function that is minimised, and whether the feasible set is convex.
+    fn prove(&self, parameters: &[Interval], skips_quadratics: bool) -> (Traits, bool) {
+        let model = &self.model;
+        let expressions = self.conditions.iter().map(|condition| condition.expression);
+        let roots = expressions.chain([model.objective]);
+        let table = self.traits(roots, parameters, skips_quadratics);
         // A factored variable makes the problem that is solved non-convex.
         let feasible_set = (0..model.variables.len()).all(|k| !model.is_factored(k))
             && self.conditions.iter().all(|condition| {

@@ -9,6 +9,7 @@ mod asymptote;
 mod barrier;
 mod confinement;
 mod contradiction;
+mod edge;
 mod feasibility;
 mod first_order;
 mod infeasibility;
@@ -25,6 +26,7 @@ mod witness;
 
 pub(crate) use asymptote::{REACH, running_size, unattained};
 pub(crate) use contradiction::contradiction;
+pub(crate) use edge::optimality_on_edge;
 pub(crate) use infeasibility::{crossed_limits, infeasibility};
 pub(crate) use optimality::{assess, optimality};
 pub(crate) use unboundedness::unbounded;

@@ -150,6 +150,8 @@ impl Instance<'_> {
             problem,
             feasible_set,
             but_for_quadratics,
+            // The lifted rows of one rank are not all there are.
+            lifting: own.lifting && !self.ranks.are_several(),
             is_nonnegative,
         }
     }

@@ -8,27 +8,9 @@ use crate::evaluator::Evaluator;
 use crate::model::hessian::SparseHessian;
 use crate::model::{Ends, Form, Iterate, Layout, Model, NO_PENALTY, Problem};
 
-pub(super) fn lifting(model: &Model<'_, '_>) -> &'static Lifting {
-    model
-        .program
-        .lifting
-        .as_ref()
-        .expect("a plan uses only the forms that its model has")
-}
-
-fn layout(model: &Model<'_, '_>) -> Result<Layout> {
-    Layout::new(
-        lifting(model)
-            .split
-            .unknowns
-            .iter()
-            .map(|unknown| model.evaluator.shape(unknown.value)),
-    )
-}
-
 /// The lifted problem with no bounds, multipliers or penalties.
 pub(super) fn problem<'p, 'c>(model: &'p mut Model<'_, 'c>) -> Result<Problem<'p, 'c>> {
-    let len = layout(model)?.len;
+    let len = model.lifted_layout()?.len;
     let open = [f64::NEG_INFINITY, f64::INFINITY].map(|end| Ends::uniform(end, len));
     Problem::new(model, Form::Lifted, open.each_ref())
 }
@@ -98,7 +80,7 @@ pub(super) fn derivatives(
 
 /// The model's own point and multipliers. The lifted ones are by block, and then by unknown.
 pub(super) fn iterate(model: &mut Model<'_, '_>, x: &[f64], lifted: &[&[f64]]) -> Result<Iterate> {
-    let (lifting, mut multipliers) = (lifting(model), Vec::new());
+    let (lifting, mut multipliers) = (model.lifting(), Vec::new());
     for (term, source) in model.program.primal.terms.iter().zip(&lifting.sources) {
         let shape = model.evaluator.shape(term.argument);
         let groups = model.evaluator.groups(term.grouping, shape);
@@ -156,7 +138,7 @@ pub(super) fn iterate(model: &mut Model<'_, '_>, x: &[f64], lifted: &[&[f64]]) -
         );
     }
     // A variable is exactly zero where both of its parts are.
-    let (layout, mut x) = (layout(model)?, x.to_vec());
+    let (layout, mut x) = (model.lifted_layout()?, x.to_vec());
     for &(variable, first) in &lifting.magnitudes {
         for (j, (p, q)) in layout
             .range(variable)

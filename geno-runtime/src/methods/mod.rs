@@ -47,6 +47,9 @@ pub(crate) enum Stop {
     Converged(Iterate),
     /// The same, but they are as accurate as Newton steps make them.
     Settled(Iterate),
+    /// The same with the lifted model's iterate, whose multipliers are by block. They serve where the
+    /// model has none, as on the edge of a domain.
+    Lifted { iterate: Iterate, lifted: Iterate },
     /// The active set is probably right, so a few Newton steps would finish.
     Approximate(Iterate),
     /// The violation does not fall, however large the penalties are.

@@ -5,6 +5,7 @@ mod domain;
 mod ends;
 pub(crate) mod hessian;
 mod iterate;
+mod lifted;
 mod limits;
 mod merit;
 mod penalties;

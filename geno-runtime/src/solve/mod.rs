@@ -226,9 +226,12 @@ impl Solve<'_> {
                 }
                 Stop::Contradicted(iterate) => no_optimum::explain_contradiction(model, iterate)?,
                 Stop::Converged(iterate) => {
-                    refinement.examine(model, self.start, iterate, false)?
+                    refinement.examine(model, self.start, iterate, None, false)?
                 }
-                Stop::Settled(iterate) => refinement.examine(model, self.start, iterate, true)?,
+                Stop::Settled(iterate) => refinement.examine(model, self.start, iterate, None, true)?,
+                Stop::Lifted { iterate, lifted } => {
+                    refinement.examine(model, self.start, iterate, Some(&lifted), true)?
+                }
                 Stop::Approximate(iterate) => {
                     let polish = strategy::polish(model.monitor.iterations);
                     self.run(model, polish, Some(&iterate))?.into()

@@ -60,9 +60,10 @@ impl Refinement {
         model: &mut Model<'_, '_>,
         start: &Start,
         iterate: Iterate,
+        lifted: Option<&Iterate>,
         is_last: bool,
     ) -> Result<Response> {
-        let (refused, correction) = self.test(model, iterate)?;
+        let (refused, correction) = self.test(model, iterate, lifted)?;
         let is_done = is_last || correction.is_none() || self.wandering >= WANDERING;
         if refused.is_none() && is_done {
             return Ok(self
@@ -103,7 +104,7 @@ impl Refinement {
             self.drop_if_beaten(&answer);
             return Ok(self.finish(model, start)?.or(Some(answer)));
         }
-        let (refused, correction) = self.test(model, iterate)?;
+        let (refused, correction) = self.test(model, iterate, None)?;
         if let Some(answer) = self.finish(model, start)? {
             return Ok(Some(answer));
         }
@@ -121,9 +122,13 @@ impl Refinement {
         &mut self,
         model: &mut Model<'_, '_>,
         iterate: Iterate,
+        lifted: Option<&Iterate>,
     ) -> Result<(Option<Answer>, Option<Correction>)> {
         let iterate = iterate.projected(&model.program.model, model.device.threads);
         let mut certificate = certify::optimality(model, &iterate)?;
+        if let Some(lifted) = lifted.filter(|_| certificate.verdict.is_none()) {
+            certificate = certify::optimality_on_edge(model, [&iterate, lifted], certificate)?;
+        }
         let (correction, flat) = (
             certificate.correction.take(),
             std::mem::take(&mut certificate.flat_directions),
@@ -172,7 +177,7 @@ impl Refinement {
             };
             if self.wandering > 0
                 || model.monitor.is_out_of_time()
-                || self.test(model, iterate)?.0.is_some()
+                || self.test(model, iterate, None)?.0.is_some()
             {
                 break;
             }

@@ -36,7 +36,7 @@ pub(crate) struct Splitting {
 impl Splitting {
     /// Leaves the problem evaluated at zero, with no multipliers.
     pub fn new(model: &mut Model<'_, '_>) -> Result<Self> {
-        let (limits, lifting) = (model.limits, lifted::lifting(model));
+        let (limits, lifting) = (model.limits, model.lifting());
         let mut problem = lifted::problem(model)?;
         let len = problem.len();
         let [lower, upper, units, inverses] = problem.device.vectors(len)?;

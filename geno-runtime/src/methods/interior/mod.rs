@@ -80,6 +80,9 @@ pub(crate) struct Interior {
     /// Whether a norm may hold a group of entries at zero. No bound marks those, so Newton steps get
     /// the first good point, and set them to zero exactly.
     has_groups: bool,
+    /// Whether the domain of a function holds its argument at zero, in a convex program. The steps
+    /// that polish then keep the gap, or rounding would put the model's own argument outside.
+    is_on_edge: bool,
     restarts: usize,
 }
 
@@ -109,6 +112,7 @@ impl Interior {
                 proposals: 0,
                 marks: [CONTRADICTION, DIVERGENCE],
                 has_groups,
+                is_on_edge: false,
                 restarts: 0,
             }))
     }
@@ -140,12 +144,26 @@ impl Interior {
         )
     }
 
+    fn settle(&self, model: &mut Model<'_, '_>, is_rounded: bool) -> Result<Stop> {
+        let iterate = self.proposal(model, is_rounded)?;
+        // An objective with an asymptote needs the model's own test, which finds where it is flat.
+        let (graph, objective) = (&model.program.model.graph, model.program.primal.objective);
+        if !self.is_on_edge && (!model.convexity.lifting || graph.can_level_off(objective)) {
+            return Ok(Stop::Settled(iterate));
+        }
+        let point = self.best.as_ref().unwrap_or(&self.steps.point);
+        let lifted = recovery::lifted(model, &self.steps.program, point)?;
+        Ok(Stop::Lifted { iterate, lifted })
+    }
+
     /// Takes a step, and says whether the best point is now worth proposing.
     fn step(&mut self, model: &mut Model<'_, '_>) -> Result<bool> {
         let (problem, cost) = (&mut lifted::problem(model)?, self.steps.cost());
         let (tolerance, target) = (problem.tolerance, self.target(problem.tolerance));
         let centres = self.is_due_to_centre(target);
-        self.centrings += usize::from(centres);
+        // On an edge, only those count that begin with small residuals.
+        let is_early = self.is_on_edge && self.steps.errors.residual > target;
+        self.centrings += usize::from(centres && !is_early);
         self.is_sound = Some(self.steps.step(problem, centres)?);
         self.iterations += 1;
         let Steps {
@@ -171,7 +189,7 @@ impl Interior {
         }
         let gain = self.least_error / error;
         self.idle += 1;
-        if gain > 1.1 || (centres && gain > 0.5 && self.centrings <= MOST_CENTRINGS) {
+        if gain > 1.1 || (centres && !is_early && gain > 0.5 && self.centrings <= MOST_CENTRINGS) {
             (self.least_error, self.idle) = (error, 0);
             self.best = (error <= USEFUL).then(|| point.clone());
         }
@@ -179,7 +197,10 @@ impl Interior {
         if multipliers > GROWTH * self.multipliers && self.least_error > USEFUL {
             (self.multipliers, self.idle) = (multipliers, self.idle.min(1));
         }
-        self.is_polishing = self.least_error > FINAL_ERROR
+        self.is_on_edge = model.convexity.lifting
+            && errors.gap <= USEFUL
+            && recovery::is_on_edge(model, program, point)?;
+        self.is_polishing = !self.is_on_edge && self.least_error > FINAL_ERROR
             && self.proposals == 0
             && (gain > FAST || cost * self.iterations as f64 <= NEGLIGIBLE);
         Ok(match self.idle {
@@ -196,6 +217,9 @@ impl Interior {
                 errors.residual <= FINAL_ERROR
                     || self.is_polishing
                     || self.centrings >= MOST_CENTRINGS
+            }
+            false if self.is_on_edge && errors.residual <= target => {
+                errors.residual <= FINAL_ERROR || self.centrings >= MOST_CENTRINGS
             }
             false => errors.residual <= target || errors.primal > USEFUL,
         };
@@ -276,7 +300,7 @@ impl Solver for Interior {
     fn run(&mut self, model: &mut Model<'_, '_>, _: Reply) -> Result<Stop> {
         if self.proposals % 2 == 1 && self.steps.point.bounds > 0 {
             self.proposals += 1;
-            return self.proposal(model, false).map(Stop::Settled);
+            return self.settle(model, false);
         }
         self.proposals = self.proposals.next_multiple_of(2);
         if self.is_sound.is_none() {
@@ -298,7 +322,7 @@ impl Solver for Interior {
                     return self.proposal(model, true).map(Stop::Approximate);
                 }
                 self.proposals += 1;
-                return self.proposal(model, true).map(Stop::Settled);
+                return self.settle(model, true);
             } else if let Some(stop) = self.evidence(model)? {
                 return Ok(stop);
             }

@@ -87,31 +87,16 @@ impl Program {
     /// The program, its cones and its first point, which is near one of the model's unless the program
     /// is conic. None if the derivatives cannot be assembled there.
     pub fn new(model: &mut Model<'_, '_>, near: &[f64]) -> Result<Option<(Self, Cones, Vec<f64>)>> {
-        let (lifting, is_convex, bounds) = (
-            lifted::lifting(model),
-            model.convexity.but_for_quadratics,
-            model.limits.bounds.ends(),
-        );
+        let (lifting, is_convex) = (model.lifting(), model.convexity.but_for_quadratics);
+        let mut limits = model.lifted_bounds()?;
         let constant = model
             .evaluator
             .constant(model.device, model.program.primal.constant)?[0];
         let problem = &mut lifted::problem(model)?;
         let layout = problem.merit.layout.clone();
-        let mut limits: Vec<[f64; 2]> = bounds[0]
-            .iter()
-            .zip(bounds[1].iter())
-            .map(Into::into)
-            .collect();
-        limits.resize(layout.len, [f64::NEG_INFINITY, f64::INFINITY]);
         let mut mirrors = Vec::with_capacity(layout.len);
         for (block, &domain) in lifting.domains.iter().enumerate() {
             let ((first, shape), range) = (layout.blocks[block], layout.range(block));
-            if matches!(domain, Domain::Nonnegative | Domain::Positive) {
-                limits[range.clone()]
-                    .iter_mut()
-                    .filter(|ends| ends[1] > 0.0)
-                    .for_each(|ends| ends[0] = ends[0].max(0.0));
-            }
             let mirror = |k: usize| {
                 k.min(first + (k - first) / shape.rows + (k - first) % shape.rows * shape.rows)
             };

@@ -7,10 +7,39 @@ use super::presolve::NONE;
 use super::program::Program;
 use crate::error::Result;
 use crate::methods::lifted;
-use crate::model::{Iterate, Model};
+use crate::model::{Iterate, Model, Problem};
 
 /// A side holds its entry if its slack is below this share of its dual.
 const ACTIVE: f64 = 1e-3;
+
+/// Whether the domain of a function holds one of the new unknowns at zero.
+pub(super) fn is_on_edge(model: &Model<'_, '_>, program: &Program, point: &Point) -> Result<bool> {
+    let (layout, domains) = (model.lifted_layout()?, &program.lifting.domains);
+    let first = model.program.primal.unknowns.len();
+    let mut restricted = (first..domains.len()).filter(|&block| domains[block] == Domain::Positive);
+    Ok(restricted.any(|block| {
+        point.sides[..point.bounds].iter().any(|side| {
+            let unknown = program.reduction.entries[side.entry] as usize;
+            side.slack < ACTIVE * side.dual && layout.range(block).contains(&unknown)
+        })
+    }))
+}
+
+/// The lifted model's iterate.
+pub(super) fn lifted(
+    model: &mut Model<'_, '_>,
+    program: &Program,
+    point: &Point,
+) -> Result<Iterate> {
+    let problem = &mut lifted::problem(model)?;
+    let blocks = lifted::blocks(problem.evaluator, program.lifting)?;
+    let [x, rows, _] = restore(problem, program, point)?;
+    let by_block = (0..blocks.blocks.len()).map(|k| rows[blocks.range(k)].to_vec());
+    Ok(Iterate {
+        multipliers: by_block.collect(),
+        ..Iterate::at(&problem.merit.layout, &x)
+    })
+}
 
 /// The model's iterate. An interior point stops just short of bounds and zeros, where callers expect
 /// them exactly, so on request those entries are `rounded`.
@@ -26,7 +55,40 @@ pub(super) fn iterate(
         problem.merit.layout.clone(),
         lifted::blocks(problem.evaluator, lifting)?,
     );
-    let (mut x, mut rows, mut bounds) = (
+    let [mut x, rows, bounds] = restore(problem, program, point)?;
+    if is_rounded {
+        let mut ends = vec![None; program.len];
+        let is_active = |side: &&Side| side.slack < ACTIVE * side.dual;
+        point.sides[..point.bounds]
+            .iter()
+            .filter(is_active)
+            .for_each(|side| ends[side.entry] = Some(usize::from(side.sign < 0.0)));
+        let end =
+            |j: usize| Some(reduction.limits[j][(*ends.get(reduction.columns[j] as usize)?)?]);
+        for block in
+            (0..layout.blocks.len()).filter(|&block| lifting.domains[block] != Domain::Positive)
+        {
+            layout
+                .range(block)
+                .for_each(|j| x[j] = end(j).unwrap_or(x[j]));
+        }
+    }
+    let by_term = (0..blocks.blocks.len())
+        .map(|k| &rows[blocks.range(k)])
+        .chain((0..layout.blocks.len()).map(|k| &bounds[layout.range(k)]));
+    Ok(lifted::iterate(model, &x, &by_term.collect::<Vec<_>>())?.clipped(model.limits))
+}
+
+/// The lifted unknowns, and the multipliers of the lifted rows and bounds.
+fn restore(
+    problem: &mut Problem<'_, '_>,
+    program: &Program,
+    point: &Point,
+) -> Result<[Vec<f64>; 3]> {
+    let (lifting, reduction) = (program.lifting, &program.reduction);
+    let layout = problem.merit.layout.clone();
+    let blocks = lifted::blocks(problem.evaluator, lifting)?;
+    let (x, mut rows, mut bounds) = (
         program.unknowns(&point.x),
         program.multipliers(&point.y),
         vec![0.0; layout.len],
@@ -74,26 +136,5 @@ pub(super) fn iterate(
             order,
         ));
     }
-
-    if is_rounded {
-        let mut ends = vec![None; program.len];
-        let is_active = |side: &&Side| side.slack < ACTIVE * side.dual;
-        point.sides[..point.bounds]
-            .iter()
-            .filter(is_active)
-            .for_each(|side| ends[side.entry] = Some(usize::from(side.sign < 0.0)));
-        let end =
-            |j: usize| Some(reduction.limits[j][(*ends.get(reduction.columns[j] as usize)?)?]);
-        for block in
-            (0..layout.blocks.len()).filter(|&block| lifting.domains[block] != Domain::Positive)
-        {
-            layout
-                .range(block)
-                .for_each(|j| x[j] = end(j).unwrap_or(x[j]));
-        }
-    }
-    let by_term = (0..blocks.blocks.len())
-        .map(|k| &rows[blocks.range(k)])
-        .chain((0..layout.blocks.len()).map(|k| &bounds[layout.range(k)]));
-    Ok(lifted::iterate(model, &x, &by_term.collect::<Vec<_>>())?.clipped(model.limits))
+    Ok([x, rows, bounds])
 }
