@@ -6,8 +6,9 @@
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
-use faer::{Mat, MatMut, Par, Side};
+use faer::{Mat, Par, Side};
 
+use super::polyhedron::{Active, Polyhedron, column, dot};
 use super::{Reply, Solver, Start, Stop};
 use crate::Method;
 use crate::error::Result;
@@ -16,55 +17,20 @@ use crate::model::{Form, Iterate, Model, NO_PENALTY, Quantity};
 
 /// A pivot below this share of its diagonal entry leaves too few digits.
 const LEAST_PIVOT: f64 = 1e-8;
-/// A violation, or the part of a normal outside the active ones' span, is rounding below this share.
-const ROUNDING: f64 = 1e-13;
-const DEPENDENT: f64 = 1e-7;
 /// The steps for each constraint and unknown after which rounding is taken to make them cycle.
 const MOST_STEPS: usize = 4;
 
-/// `lower <= normal'y <= upper`, with a normal of length 1.
-#[derive(Clone, Copy)]
-struct Row {
-    lower: f64,
-    upper: f64,
-    /// The length that its normal had.
-    length: f64,
-}
-
-/// A row at one of its ends. The sign is 1 at the upper one.
-#[derive(Clone, Copy)]
-struct Active {
-    row: usize,
-    sign: f64,
-    multiplier: f64,
-}
-
 pub(crate) struct ActiveSet {
     factor: Mat<f64>,
-    /// The terms' rows, and then one for each of the unknowns that are `bounded`.
-    rows: Vec<Row>,
-    normals: Mat<f64>,
+    /// Its rows are the terms', and then one for each of the unknowns that are `bounded`.
+    polyhedron: Polyhedron,
     bounded: Vec<usize>,
     /// By row, whether a warm start has it active. Those enter first, and count as no iterations.
     is_expected: Vec<bool>,
     is_warm: bool,
-    y: Vec<f64>,
     /// The minimiser without constraints, and the objective there.
     target: (Vec<f64>, f64),
-    active: Vec<Active>,
-    /// The active normals, with their signs, are `basis * triangle`.
-    basis: Mat<f64>,
-    triangle: Mat<f64>,
     has_run: bool,
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-fn column(entries: &mut [f64]) -> MatMut<'_, f64> {
-    let len = entries.len();
-    MatMut::from_column_major_slice_mut(entries, len, 1)
 }
 
 impl ActiveSet {
@@ -141,17 +107,6 @@ impl ActiveSet {
         solve_lower_triangular_in_place(factor.as_ref(), normals.as_mut(), Par::Seq);
         solve_lower_triangular_in_place(factor.as_ref(), column(&mut y), Par::Seq);
         y.iter_mut().for_each(|y| *y = -*y);
-        let row = |(i, [lower, upper]): (usize, [f64; 2])| {
-            let normal = normals.col_as_slice_mut(i);
-            let length = dot(normal, normal).sqrt().max(f64::MIN_POSITIVE);
-            normal.iter_mut().for_each(|entry| *entry /= length);
-            Row {
-                lower: lower / length,
-                upper: upper / length,
-                length,
-            }
-        };
-        let rows = ends.into_iter().enumerate().map(row).collect();
         let mut is_expected: Vec<bool> = start
             .multipliers
             .iter()
@@ -167,137 +122,24 @@ impl ActiveSet {
         );
         Ok(Some(Self {
             factor,
-            rows,
-            normals,
             bounded,
             is_expected,
             is_warm: is_given,
             target: (y.clone(), at_zero - 0.5 * dot(&y, &y)),
-            y,
-            active: Vec::new(),
-            basis: Mat::zeros(len, len + 1),
-            triangle: Mat::zeros(len + 1, len + 1),
+            polyhedron: Polyhedron::new(y, normals, ends, len),
             has_run: false,
         }))
     }
 
-    /// The row that enters next, and its violation.
-    fn most_violated(&self) -> Option<(Active, f64)> {
-        let size = dot(&self.y, &self.y).sqrt();
-        let violated = self.rows.iter().enumerate().filter_map(|(row, ends)| {
-            let value = dot(self.normals.col_as_slice(row), &self.y);
-            let (sign, violation) = if value > ends.upper {
-                (1.0, value - ends.upper)
-            } else {
-                (-1.0, ends.lower - value)
-            };
-            let enters =
-                violation > ROUNDING * size && self.active.iter().all(|active| active.row != row);
-            enters.then_some((
-                Active {
-                    row,
-                    sign,
-                    multiplier: 0.0,
-                },
-                violation,
-            ))
-        });
-        let priority = |(active, violation): &(Active, f64)| {
-            let Row { lower, upper, .. } = self.rows[active.row];
-            (
-                lower == upper || self.is_expected[active.row],
-                violation.to_bits(),
-            )
-        };
-        violated.max_by_key(priority)
-    }
-
-    /// Makes column `k` of the factors that of this row, by Gram–Schmidt applied twice.
-    fn orthogonalize(&mut self, k: usize, Active { row, sign, .. }: Active) {
-        let mut rest: Vec<f64> = self
-            .normals
-            .col_as_slice(row)
-            .iter()
-            .map(|a| sign * a)
-            .collect();
-        let shares = self.triangle.col_as_slice_mut(k);
-        shares.fill(0.0);
-        for j in (0..k).chain(0..k) {
-            let share = dot(self.basis.col_as_slice(j), &rest);
-            rest.iter_mut()
-                .zip(self.basis.col_as_slice(j))
-                .for_each(|(rest, q)| *rest -= share * q);
-            shares[j] += share;
-        }
-        shares[k] = dot(&rest, &rest).sqrt();
-        let inverse = shares[k].max(f64::MIN_POSITIVE).recip();
-        self.basis
-            .col_as_slice_mut(k)
-            .iter_mut()
-            .zip(rest)
-            .for_each(|(q, rest)| *q = inverse * rest);
-    }
-
-    /// Raises a row's multiplier until it holds, and drops the rows whose own reach zero on the way.
-    /// Fails if that shows the rows to conflict.
-    fn enter(&mut self, mut entering: Active, mut violation: f64) -> bool {
-        loop {
-            let k = self.active.len();
-            self.orthogonalize(k, entering);
-            let (mut rates, rest) = (
-                self.triangle.col_as_slice(k)[..k].to_vec(),
-                self.triangle[(k, k)],
-            );
-            solve_upper_triangular_in_place(
-                self.triangle.get(..k, ..k),
-                column(&mut rates),
-                Par::Seq,
-            );
-            let can_leave = |&j: &usize| {
-                rates[j] > 0.0
-                    && self.rows[self.active[j].row].lower < self.rows[self.active[j].row].upper
-            };
-            let leaving = (0..k)
-                .filter(can_leave)
-                .map(|j| (self.active[j].multiplier / rates[j], j))
-                .min_by(|a, b| a.0.total_cmp(&b.0));
-            let whole = if rest > DEPENDENT {
-                violation / (rest * rest)
-            } else {
-                f64::INFINITY
-            };
-            let step = leaving.map_or(whole, |leaving| leaving.0.min(whole));
-            if !step.is_finite() {
-                return false;
-            }
-            self.y
-                .iter_mut()
-                .zip(self.basis.col_as_slice(k))
-                .for_each(|(y, q)| *y -= step * rest * q);
-            self.active
-                .iter_mut()
-                .zip(rates)
-                .for_each(|(active, rate)| active.multiplier -= step * rate);
-            (entering.multiplier, violation) =
-                (entering.multiplier + step, violation - step * rest * rest);
-            let Some((_, left)) = leaving.filter(|_| step < whole) else {
-                self.active.push(entering);
-                return true;
-            };
-            self.active.remove(left);
-            (left..k - 1).for_each(|j| self.orthogonalize(j, self.active[j]));
-        }
-    }
-
     fn iterate(&self, model: &Model<'_, '_>) -> Iterate {
-        let (mut x, bounds) = (self.y.clone(), &model.limits.bounds);
+        let (mut x, bounds) = (self.polyhedron.y.clone(), &model.limits.bounds);
         solve_upper_triangular_in_place(self.factor.transpose(), column(&mut x), Par::Seq);
-        let mut multipliers = vec![0.0; self.rows.len() - self.bounded.len()];
+        let mut multipliers = vec![0.0; self.polyhedron.rows.len() - self.bounded.len()];
         for &Active {
             row,
             sign,
             multiplier,
-        } in &self.active
+        } in &self.polyhedron.active
         {
             match row.checked_sub(multipliers.len()).map(|k| self.bounded[k]) {
                 Some(j) => {
@@ -307,7 +149,7 @@ impl ActiveSet {
                         bounds.lower[j]
                     }
                 }
-                None => multipliers[row] = sign * multiplier / self.rows[row].length,
+                None => multipliers[row] = sign * multiplier / self.polyhedron.rows[row].length,
             }
         }
         let mut multipliers = multipliers.into_iter();
@@ -333,17 +175,17 @@ impl Solver for ActiveSet {
         // Each step solves the Newton equations on a face.
         model.monitor.begin(Method::Newton);
         let mut counts = !self.is_warm;
-        for _ in 0..MOST_STEPS * (self.rows.len() + self.y.len()) {
-            let next = self.most_violated();
+        for _ in 0..MOST_STEPS * (self.polyhedron.rows.len() + self.polyhedron.y.len()) {
+            let next = self.polyhedron.most_violated(|row| self.is_expected[row]);
             if counts && model.monitor.stop().is_none() {
                 let squares: f64 = self
-                    .y
+                    .polyhedron.y
                     .iter()
                     .zip(&self.target.0)
                     .map(|(y, target)| (y - target).powi(2))
                     .sum();
                 let violation = next.map_or(0.0, |(active, violation)| {
-                    violation * self.rows[active.row].length
+                    violation * self.polyhedron.rows[active.row].length
                 });
                 model
                     .monitor
@@ -355,7 +197,7 @@ impl Solver for ActiveSet {
                 return Ok(Stop::Settled(self.iterate(model)));
             };
             counts = !self.is_expected[entering.row];
-            if !self.enter(entering, violation) {
+            if !self.polyhedron.enter(entering, violation) {
                 break;
             }
         }

@@ -13,6 +13,7 @@ mod lifted;
 mod linearized;
 mod minimize;
 mod proposals;
+mod polyhedron;
 mod scaling;
 mod snapshot;
 mod start;
