@@ -14,6 +14,7 @@ mod linearized;
 mod minimize;
 mod proposals;
 mod polyhedron;
+mod recession;
 mod scaling;
 mod snapshot;
 mod start;
@@ -26,6 +27,7 @@ pub(crate) use interior::Interior;
 pub(crate) use lagrangian::Lagrangian;
 pub(crate) use linearized::Linearized;
 pub(crate) use minimize::{Event, Policy, Subproblem};
+pub(crate) use recession::receding_direction;
 pub(crate) use start::Start;
 
 use crate::error::Result;

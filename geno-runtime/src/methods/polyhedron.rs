@@ -71,6 +71,13 @@ impl Polyhedron {
         }
     }
 
+    /// Adds a row.
+    pub fn push(&mut self, mut normal: Vec<f64>, ends: [f64; 2]) {
+        self.rows.push(Row::new(&mut normal, ends));
+        self.normals
+            .resize_with(normal.len(), self.rows.len(), |j, _| normal[j]);
+    }
+
     /// The row that enters next, and its violation. Equalities and expected rows go first.
     pub fn most_violated(&self, is_expected: impl Fn(usize) -> bool) -> Option<(Active, f64)> {
         let size = dot(&self.y, &self.y).sqrt();

@@ -1,11 +1,9 @@
 //! The searches for the evidence that a model has no optimum.
 
-use geno_ir::{Op, Unary};
-
 use super::{Answer, Response};
 use crate::certify::{self, REACH};
 use crate::error::Result;
-use crate::methods::{FeasibilitySearch, Lagrangian, Reply, Solver, Start, Stop};
+use crate::methods::{FeasibilitySearch, Lagrangian, Reply, Solver, Start, Stop, receding_direction};
 use crate::model::{Iterate, Model, worst};
 use crate::strategy::{self, STRAIGHTENING};
 use crate::{Method, Status};
@@ -191,35 +189,40 @@ pub(super) fn seek_asymptote(
             found = test_asymptote(model, &origin, &direction)?;
         }
     }
+    let work = ray_work(model);
+    if found.is_none()
+        && may_straighten
+        && has_vanished
+        && model.convexity.problem
+        && let Some(direction) = model.scoped(|model| receding_direction(model, &point, work))?
+    {
+        found = test_asymptote(model, &origin, &direction)?;
+    }
     Ok(found.map(|certificate| Answer::new(origin, certificate)))
 }
 
-/// Whether the objective has vanished and goes on falling along the point, under a constraint with an
-/// exponential. No ray can be straightened there, so nothing tells an optimum from a limit.
+/// Whether the objective has vanished and goes on falling along the point, while the model has no finite
+/// values far out that way. No ray can be straightened there, so if none has been found, nothing tells an
+/// optimum from a limit.
 pub(super) fn may_hide_asymptote(model: &mut Model<'_, '_>, answer: &Answer) -> Result<bool> {
     let (program, objective) = (model.program, answer.assessment.objective);
-    let graph = &program.model.graph;
-    let is_exponential = |id| matches!(graph.op(id), Op::Unary(Unary::Exp, _));
-    let mut constraints = program
-        .primal
-        .terms
-        .iter()
-        .filter(|term| term.constraint.is_some());
     let has_vanished = objective > 0.0 && objective <= model.monitor.options.tolerance;
-    let is_suspect = has_vanished
-        && graph.can_level_off(program.primal.objective)
-        && constraints.any(|term| {
-            graph
-                .differentiable([term.argument])
-                .into_iter()
-                .any(is_exponential)
-        });
-    if !is_suspect {
+    if !(has_vanished && program.model.graph.can_level_off(program.primal.objective)) {
         return Ok(false);
     }
-    let twice: Vec<f64> = answer.iterate().entries().iter().map(|x| 2.0 * x).collect();
-    let twice = Iterate::at(&model.primal().layout, &twice).clipped(model.limits);
-    Ok((0.0..0.5 * objective).contains(&certify::assess(model, &twice)?.objective))
+    let point = answer.iterate().entries();
+    let mut objective_at = |multiple: f64| -> Result<f64> {
+        let scaled: Vec<f64> = point.iter().map(|x| multiple * x).collect();
+        let scaled = Iterate::at(&model.primal().layout, &scaled).clipped(model.limits);
+        Ok(certify::assess(model, &scaled)?.objective)
+    };
+    Ok((0.0..0.5 * objective).contains(&objective_at(2.0)?)
+        && !objective_at(PAST_LIMITS)?.is_finite())
+}
+
+/// The work that one search for a ray may take.
+fn ray_work(model: &Model<'_, '_>) -> f64 {
+    STRAIGHTENING_WORK.max(0.25 * model.monitor.work)
 }
 
 /// Tests a direction without its negligible entries, and then with them.
@@ -262,7 +265,7 @@ fn straighten(
     let limit = model.monitor.set_budget(STRAIGHTENING);
     // Under constraints, the way back from a direction that is no ray can take far longer than the solve.
     let work = if model.program.feasibility.is_some() {
-        STRAIGHTENING_WORK.max(0.25 * model.monitor.work)
+        ray_work(model)
     } else {
         f64::INFINITY
     };
