@@ -4,7 +4,7 @@ use geno_support::worst;
 
 use crate::model::Problem;
 use crate::model::problem::Outcome;
-use crate::reference::Reference;
+use crate::reference::{Reference, is_confirmed};
 use crate::solvers::Answer;
 
 /// Ten times geno's default tolerance.
@@ -70,7 +70,7 @@ pub fn judge(problem: &Problem, reference: Option<&Reference>, answer: &Answer) 
         format!("the objective is reported as {reported:.6e}")
     } else if excess.is_some_and(|excess| excess > TOLERANCE) {
         "a feasible point is better".into()
-    } else if reference.is_some_and(|best| best.is_optimal) {
+    } else if reference.is_some_and(|best| best.is_optimal) || is_confirmed(problem, x) {
         return (Grade::Right, errors);
     } else {
         return (Grade::Unjudged, errors);

@@ -9,8 +9,8 @@ use crate::model::conic::{Cone, Conic};
 use crate::model::convex::Row;
 
 /// Clarabel's last point and, if it converged, its lower bound. It sees the objective divided by
-/// `scale`.
-pub fn solve(problem: &Problem, guess: &[f64], scale: f64) -> Option<(Vec<f64>, Option<f64>)> {
+/// `scale`, and the unknowns by their `units`.
+pub fn solve(problem: &Problem, guess: &[f64], units: &[f64], scale: f64) -> Option<(Vec<f64>, Option<f64>)> {
     let mut conic = Conic {
         unknowns: problem.units.len(),
         blocks: Vec::new(),
@@ -37,7 +37,7 @@ pub fn solve(problem: &Problem, guess: &[f64], scale: f64) -> Option<(Vec<f64>, 
 
     // Clarabel gets each unknown in its own unit, which geno has to find for itself.
     let n = conic.unknowns;
-    let mut units = problem.units.clone();
+    let mut units = units.to_vec();
     units.resize(n, 1.0);
     let q: Vec<_> = cost
         .dense(n)
@@ -79,7 +79,7 @@ pub fn solve(problem: &Problem, guess: &[f64], scale: f64) -> Option<(Vec<f64>, 
     let point = solution
         .x
         .iter()
-        .zip(&problem.units)
+        .zip(&units)
         .map(|(x, unit)| x * unit);
     Some((
         point.collect(),

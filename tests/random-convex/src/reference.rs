@@ -30,15 +30,14 @@ impl Reference {
             } else {
                 best.objective.abs().max(1.0)
             };
-            let Some((point, bound)) = peer::solve(problem, &best.point, scale) else {
+            let Some((point, bound)) = peer::solve(problem, &best.point, &problem.units, scale) else {
                 break;
             };
             let next = Self::feasible(problem, made_feasible(problem, point));
             if next.objective < best.objective {
                 best = next;
             }
-            let gap = bound.map(|bound| (best.objective - bound) / best.objective.abs().max(1.0));
-            if gap.is_some_and(|gap| gap.abs() <= 3e-6) {
+            if bound.is_some_and(|bound| meets(best.objective, bound)) {
                 return Self {
                     is_optimal: true,
                     ..best
@@ -55,6 +54,23 @@ impl Reference {
             is_optimal: false,
         }
     }
+}
+
+/// Whether Clarabel's lower bound meets the objective at an answer. The answer only sets the scales
+/// and places the tangents, so the bound holds whatever it is.
+pub fn is_confirmed(problem: &Problem, answer: &[f64]) -> bool {
+    let objective = problem.objective.value(answer);
+    let mut resized = problem.units.clone();
+    (resized.iter_mut().zip(answer)).for_each(|(unit, x)| *unit = unit.max(x.abs()));
+    let scale = objective.abs().max(1.0);
+    [&problem.units, &resized].into_iter().any(|units| {
+        let bound = peer::solve(problem, answer, units, scale).and_then(|found| found.1);
+        bound.is_some_and(|bound| meets(objective, bound))
+    })
+}
+
+fn meets(objective: f64, bound: f64) -> bool {
+    (objective - bound).abs() <= 3e-6 * objective.abs().max(1.0)
 }
 
 /// Projects a point on each equality in turn, in the problem's units.

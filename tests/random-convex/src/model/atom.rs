@@ -138,7 +138,14 @@ impl Atom {
         }
         let (t, one) = (conic.new_unknown(), Affine::from(1.0));
         match self {
-            Self::Ratio(u, v) => conic.require_rotated(u, &t, v),
+            Self::Ratio(u, v) => {
+                let scale = match v.coefficients.is_empty() {
+                    true => 1.0,
+                    false => conic.magnitude(u) / conic.magnitude(v),
+                };
+                conic.require_rotated(u, &t, &(v * scale));
+                return Some(&t * scale);
+            }
             Self::Power(u, p) => {
                 let scale = conic.magnitude(u);
                 conic.require(Cone::Power(1.0 / p), [t.clone(), one, u * scale.recip()]);
@@ -251,7 +258,7 @@ fn require_tangents(
 ) {
     let copy = conic.new_unknown();
     conic.require(Cone::Zero, [copy.clone() - u]);
-    let offsets = (0..20).map(|k| 1e-3 * 1.6f64.powi(k));
+    let offsets = (0..25).map(|k| 1e-4 * 1.6f64.powi(k));
     let tangents = offsets.flat_map(|offset| [-offset, offset]).map(|offset| {
         let [below, at, above] = [offset - 1e-5, offset, offset + 1e-5].map(&point);
         let slope = (f(above) - f(below)) / (above - below);
