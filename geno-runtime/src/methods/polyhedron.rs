@@ -71,11 +71,14 @@ impl Polyhedron {
         }
     }
 
-    /// Adds a row.
-    pub fn push(&mut self, mut normal: Vec<f64>, ends: [f64; 2]) {
-        self.rows.push(Row::new(&mut normal, ends));
+    /// Adds a row `normal'y <= upper` that the point violates, and lets it [`enter`](Self::enter).
+    pub fn cut(&mut self, mut normal: Vec<f64>, upper: f64) -> bool {
+        let (row, ends) = (self.rows.len(), Row::new(&mut normal, [f64::NEG_INFINITY, upper]));
+        self.rows.push(ends);
         self.normals
-            .resize_with(normal.len(), self.rows.len(), |j, _| normal[j]);
+            .resize_with(normal.len(), row + 1, |j, _| normal[j]);
+        let entering = Active { row, sign: 1.0, multiplier: 0.0 };
+        self.enter(entering, dot(&normal, &self.y) - ends.upper)
     }
 
     /// The row that enters next, and its violation. Equalities and expected rows go first.

@@ -61,6 +61,12 @@ pub(crate) fn solve(model: &mut Model<'_, '_>, start: &Start) -> Result<Answer> 
     let best = solve
         .best
         .expect("the last stage of every plan ends at a point");
+    // Iterates can run off too slowly to count as diverging.
+    if !solve.has_diverged
+        && let Some(found) = no_optimum::cut_ray(model, start, &best)?
+    {
+        return Ok(found);
+    }
     Ok(Answer {
         has_diverged: solve.has_diverged,
         ..best
@@ -306,6 +312,10 @@ impl Solve<'_> {
         if answer.verdict.is_some() {
             return Ok(Outcome::Verdict(answer));
         } else if let Some(found) = no_optimum::seek_ray(model, self.start, &answer)? {
+            return Ok(Outcome::Verdict(found));
+        } else if self.has_diverged
+            && let Some(found) = no_optimum::cut_ray(model, self.start, &answer)?
+        {
             return Ok(Outcome::Verdict(found));
         }
         Ok(self.keep(model, answer))

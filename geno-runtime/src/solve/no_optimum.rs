@@ -143,6 +143,35 @@ pub(super) fn seek_unbounded(
     Ok(None)
 }
 
+/// Looks for the ray of a convex model by cutting planes, for iterates that have given no straight one.
+/// It begins near the start if it can, since far out the rows have lost their digits.
+pub(super) fn cut_ray(
+    model: &mut Model<'_, '_>,
+    start: &Start,
+    answer: &Answer,
+) -> Result<Option<Answer>> {
+    if !model.convexity.problem || !answer.assessment.is_feasible || model.monitor.stop().is_some() {
+        return Ok(None);
+    }
+    let (far, work) = (answer.iterate(), ray_work(model));
+    let Some(direction) =
+        model.scoped(|model| receding_direction(model, &far.entries(), true, work))?
+    else {
+        return Ok(None);
+    };
+    let first = Iterate::at(&model.primal().layout, &start.entries(model));
+    let near = match seek_feasibility(model, Method::Newton, &first)? {
+        Response::Reply(Reply::Feasible(near)) => Some(near),
+        _ => None,
+    };
+    for origin in near.into_iter().chain([far]) {
+        if let Some(certificate) = certify::unbounded(model, &origin, &direction)? {
+            return Ok(Some(Answer::new(origin, certificate)));
+        }
+    }
+    Ok(None)
+}
+
 fn without_negligible(direction: &[f64]) -> Vec<f64> {
     let least = NEGLIGIBLE * worst(direction.iter().map(|entry| entry.abs()));
     direction
@@ -194,7 +223,7 @@ pub(super) fn seek_asymptote(
         && may_straighten
         && has_vanished
         && model.convexity.problem
-        && let Some(direction) = model.scoped(|model| receding_direction(model, &point, work))?
+        && let Some(direction) = model.scoped(|model| receding_direction(model, &point, false, work))?
     {
         found = test_asymptote(model, &origin, &direction)?;
     }
