@@ -122,6 +122,23 @@ impl Newton {
         Ok(false)
     }
 
+    /// Changes the multipliers of the rows and the bounds so that they cancel in the gradient without the
+    /// objective. The system's weights make each change small beside its multiplier.
+    pub fn cancel(&mut self, program: &Program, cones: &Cones, point: &mut Point) {
+        let (len, mut solution) = (program.len, vec![0.0; self.system.len()]);
+        let jacobian = &program.matrices.jacobian;
+        jacobian.apply_transpose(&point.y, &mut solution[..len], program.threads);
+        let bounds = &mut point.sides[..point.bounds];
+        for side in &*bounds {
+            solution[side.entry] -= side.sign * side.dual;
+        }
+        self.system.solve(cones, &mut solution, true);
+        for side in bounds {
+            side.dual *= (1.0 + side.sign * solution[side.entry] / side.slack).max(0.0);
+        }
+        (point.y.iter_mut().zip(&solution[len..])).for_each(|(y, change)| *y -= change);
+    }
+
     /// The direction in which each slack times its dual becomes `μ`, less the product of a predictor's
     /// changes. It is to remove the residuals that the rows have at these values.
     pub fn solve(

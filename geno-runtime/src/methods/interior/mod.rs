@@ -267,8 +267,8 @@ impl Interior {
         );
         if contradiction < self.marks[0] && model.convexity.feasible_set {
             self.marks[0] = contradiction / FURTHER;
-            let point =
-                model.scoped(|model| self.steps.contradiction(&mut lifted::problem(model)?))?;
+            model.monitor.work += self.steps.cost();
+            let point = self.steps.contradiction()?;
             return Ok(Some(Stop::Contradicted(
                 self.iterate(model, &point, false)?,
             )));

@@ -28,8 +28,8 @@ const SHORT_STEP: f64 = 0.3;
 const LAG: f64 = 0.1;
 /// The searches in a row that may fail, each for another `μ`.
 const MOST_FAILURES: usize = 3;
-/// Each of these takes a digit or more off what the objective has left in the multipliers.
-const STEPS_WITHOUT_OBJECTIVE: usize = 4;
+/// The proximal terms and the curvature leave a part of what one projection of the multipliers removes.
+const PROJECTIONS: usize = 4;
 
 pub(super) struct Steps {
     pub program: Program,
@@ -162,31 +162,16 @@ impl Steps {
         )
     }
 
-    /// A point for Farkas's lemma. The multipliers of a linear objective would spoil its cancellation,
-    /// and rounding stops the others from outgrowing them, so it lies a few steps on without one.
-    pub fn contradiction(&mut self, problem: &mut Problem<'_, '_>) -> Result<Point> {
-        let start = self.point.clone();
-        let is_linear = self.is_convex && !self.is_curved && start.s.is_empty();
-        let Some(newton) = self.newton.as_ref().filter(|_| is_linear) else {
-            return Ok(start);
-        };
-        let (proximal, zero) = (newton.proximal, vec![0.0; self.program.len]);
-        self.point.gradient.clone_from(&zero);
-        let gradient = std::mem::replace(&mut self.program.gradient, zero);
-        let (mut best, mut is_sound) = ((self.errors.contradiction, start.clone()), self.measure());
-        for _ in 0..STEPS_WITHOUT_OBJECTIVE {
-            is_sound = is_sound && self.step(problem, false)?;
-            problem.monitor.work += self.cost();
-            if is_sound && self.errors.contradiction < best.0 {
-                best = (self.errors.contradiction, self.point.clone());
-            }
+    /// A point for Farkas's lemma. What the objective needs of the multipliers would spoil their
+    /// cancellation, and rounding stops the rest from outgrowing it, so it is projected out.
+    pub fn contradiction(&mut self) -> Result<Point> {
+        let (program, cones, mut point) = (&self.program, &self.cones, self.point.clone());
+        if let Some(newton) = &mut self.newton
+            && newton.factor(program, cones, &point, self.is_convex)?
+        {
+            (0..PROJECTIONS).for_each(|_| newton.cancel(program, cones, &mut point));
         }
-        (self.point, self.program.gradient) = (start, gradient);
-        self.newton
-            .iter_mut()
-            .for_each(|newton| newton.proximal = proximal);
-        self.measure();
-        Ok(best.1)
+        Ok(point)
     }
 
     /// A step that `centres` keeps the gap, and so can go all the way and remove the residuals.
