@@ -65,6 +65,22 @@ pub(crate) fn receding_direction(
     Ok(None)
 }
 
+/// Whether one cut shows that there is no such direction, as it does for a simplex: the bounds leave
+/// each entry at most one way, and a gradient rises along all of those.
+pub(crate) fn is_enclosed(model: &mut Model<'_, '_>, x: &[f64]) -> Result<bool> {
+    let ways = open_ways(model, x);
+    if ways.iter().any(|way| way[0] < 0.0 && way[1] > 0.0) {
+        return Ok(false);
+    }
+    let step = |way: &[f64; 2]| (way[0] + way[1]).clamp(-1.0, 1.0);
+    let direction: Vec<f64> = ways.iter().map(step).collect();
+    let found = farthest_gradient(&mut model.problem(Form::Primal)?, [x, &direction], 1.0)?;
+    Ok(found.is_some_and(|(gradient, _)| {
+        let mut pairs = gradient.iter().zip(&direction);
+        pairs.all(|(slope, &step)| step == 0.0 || slope * step > 0.0)
+    }))
+}
+
 /// By entry, the least and the largest step that its bounds and its domain allow without end.
 fn open_ways(model: &Model<'_, '_>, x: &[f64]) -> Vec<[f64; 2]> {
     let ([lower, upper], primal) = (model.limits.bounds.ends(), model.primal());

@@ -3,7 +3,7 @@
 use super::{Answer, Response};
 use crate::certify::{self, REACH};
 use crate::error::Result;
-use crate::methods::{FeasibilitySearch, Lagrangian, Reply, Solver, Start, Stop, receding_direction};
+use crate::methods::{FeasibilitySearch, Lagrangian, Reply, Solver, Start, Stop, is_enclosed, receding_direction};
 use crate::model::{Iterate, Model, worst};
 use crate::strategy::{self, STRAIGHTENING};
 use crate::{Method, Status};
@@ -202,6 +202,9 @@ pub(super) fn seek_asymptote(
     }
     let origin = answer.iterate();
     let point = origin.entries();
+    if model.convexity.problem && model.scoped(|model| is_enclosed(model, &point))? {
+        return Ok(None);
+    }
     let mut found = None;
     for direction in [&point].into_iter().chain(directions) {
         found = found.map_or_else(
