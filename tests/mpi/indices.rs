@@ -14,7 +14,7 @@ geno! {
     pub let means = mean(score, by=g)
     min
         -mean(log_normcdf(y.*score)) + 0.01*(sum_squares(u) + sum(norm2(w, by=blocks)))
-            + 0.1*sum_squares(means) + 0.01*sum(logsumexp(score, by=g))
+            + 0.1*sum_squares(means) + 0.01*sum(logsumexp(score, by=g)) + 0.01*norm(score - y, 3)
 }
 
 geno! {

@@ -281,3 +281,26 @@ fn the_stages_account_for_the_solve() {
         );
     }
 }
+
+#[test]
+fn separated_classes_under_a_sum_of_exponentials() {
+    geno! {
+        parameters Matrix A, M
+        variables Vector x
+        min sum(log(1 + exp(-A*x)))
+        st sum(exp(M*x)) <= 20
+    }
+    for seed in 0..10 {
+        // Along the first entry every margin grows and every exponent falls.
+        let mut random = Random::new(seed);
+        let [a, m] = [(30, 1.0), (8, -0.05)].map(|(rows, slope)| {
+            let mut matrix = random.normal_matrix(rows, 6, 1.0);
+            matrix.col_mut(0).fill(slope);
+            matrix
+        });
+        let fit = Solver::new(&a, &m).unwrap().run(&Options::new()).unwrap();
+        assert_eq!(fit.report().status, Status::Unattained, "seed {seed}");
+        let ray = &fit.ray().unwrap().x;
+        assert!(times(&a, ray).min().unwrap() > -1e-8 && times(&m, ray).max().unwrap() < 0.0);
+    }
+}

@@ -1,10 +1,12 @@
 //! The interior method, against optima in closed form.
 
-use geno::faer::mat;
+use std::f64::consts::LN_2;
+
+use geno::faer::{Col, mat};
 use geno::{Method, Options, Status, geno};
 use geno_support::Random;
 
-use crate::{assert_near, entries, with};
+use crate::{assert_near, entries, times, with};
 
 #[test]
 fn finds_its_own_way_into_the_domain() {
@@ -153,4 +155,85 @@ fn shows_equalities_that_contradict_each_other_before_a_solve_would_end() {
     let (feasible, infeasible) = (run(1.0), run(1.01));
     assert_eq!(infeasible.report().status, Status::Infeasible);
     assert!(infeasible.report().iterations <= feasible.report().iterations);
+}
+
+#[test]
+fn certifies_a_divergence_at_the_tip_of_its_domain() {
+    geno! {
+        parameters Matrix A, B Vector a, b, c
+        variables Vector x
+        min sum(kl_div(A*x + a, B*x + b)) + 0.5*norm2(x - c)^2
+    }
+    // At (1, 2) both arguments vanish. The subgradients there are the (u, v) with v <= 1 - exp(u), and the
+    // square balances (-1, -1), which is no gradient.
+    let (first, second) = (mat![[1.0, 1.0]], mat![[1.0, -1.0]]);
+    for options in [Options::new(), with(Method::Interior)] {
+        let mut solver = Solver::new(&first, &second, &[-3.0], &[1.0], &[-1.0, 2.0]).unwrap();
+        let fit = solver.solve_with(&options).unwrap();
+        assert_near(fit.x.iter(), &[1.0, 2.0], 1e-5);
+        assert_near(&[fit.objective()], &[2.0], 1e-6);
+    }
+}
+
+#[test]
+fn certifies_an_entropy_whose_argument_underflows() {
+    geno! {
+        parameters Matrix A Vector c
+        variables Vector x
+        min (A*x).T*log(A*x) + c.T*(A*x)
+        st total: sum(A*x) == 1
+    }
+    // `A*x` is the softmax of -c, whose last entry is far below the rounding of the product.
+    let a = Random::new(3).normal_matrix(3, 3, 1.0);
+    let fit = Solver::new(&a, &[0.0, 0.0, 900.0])
+        .unwrap()
+        .solve()
+        .unwrap();
+    assert_near(times(&a, &fit.x).iter(), &[0.5, 0.5, 0.0], 1e-5);
+    assert_near(&[fit.objective()], &[-LN_2], 1e-6);
+    assert_near(&[fit.dual_total().abs()], &[1.0 - LN_2], 1e-5);
+}
+
+#[test]
+fn reaches_an_optimum_far_beyond_its_start() {
+    geno! {
+        parameters Vector w, d Scalar r
+        variables Vector x
+        max w.T*sqrt(x)
+        st sum(d.*x.^2) <= r^2
+    }
+    // The gradients are parallel where x is a multiple of (w/d)^(2/3).
+    let mut random = Random::new(4);
+    let [w, d] = [1.0, 3.0].map(|spread| Col::from_fn(40, |_| (spread * random.normal()).exp()));
+    let shape = Col::from_fn(40, |j| (w[j] / d[j]).powf(2.0 / 3.0));
+    let size = (0..40).map(|j| d[j] * shape[j].powi(2)).sum::<f64>().sqrt();
+    let mut solver = Solver::new(&w, &d, 1e6).unwrap();
+    let fit = solver.solve_with(&with(Method::Interior)).unwrap();
+    assert_near(fit.x.iter(), &entries(&(shape * (1e6 / size))), 1e-4);
+    assert_eq!(fit.report().stages.len(), 1, "{:?}", fit.report().stages);
+}
+
+#[test]
+fn proves_a_matrix_inequality_infeasible_in_fewer_steps_than_it_solves_its_twin() {
+    geno! {
+        parameters Matrix C symmetric Scalar most
+        variables Vector y
+        min sum(y.^2)
+        st diag(y) - C >> 0; sum(y) <= most
+    }
+    // The trace of the difference cannot be negative.
+    let noise = Random::new(5).normal_matrix(60, 60, 1.0);
+    let c = &noise + noise.transpose();
+    let [feasible, infeasible] = [1e4, c.diagonal().column_vector().sum() - 1.0].map(|most| {
+        let fit = Solver::new(&c, most).unwrap().run(&with(Method::Interior));
+        fit.unwrap().report().clone()
+    });
+    assert_eq!(
+        [feasible.status, infeasible.status],
+        [Status::Optimal, Status::Infeasible]
+    );
+    assert!(
+        infeasible.iterations <= feasible.iterations,
+        "{infeasible:?}"
+    );
 }

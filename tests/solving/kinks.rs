@@ -187,3 +187,53 @@ fn a_psd_variable_stays_semidefinite() {
         assert_near(&by_columns(&fit.X), &[1.5; 4], 1e-5);
     }
 }
+
+#[test]
+fn power_norm_vanishes_at_an_exact_fit() {
+    geno! { parameters Matrix A Vector b variables Vector x min norm(A*x - b, 3) + 0.01*norminf(x) }
+    // A norm is an exact penalty, so a small weight leaves the planted fit optimal.
+    let mut random = Random::new(1);
+    let (a, x) = (
+        random.normal_matrix(20, 6, 1.0),
+        random.normal_vector(6, 1.0),
+    );
+    let b = times(&a, &x);
+    for method in GENERAL.into_iter().chain([Method::Interior]) {
+        let fit = Solver::new(&a, &b)
+            .unwrap()
+            .solve_with(&with(method))
+            .unwrap();
+        assert_near(fit.x.iter(), &entries(&x), 1e-5);
+    }
+}
+
+#[test]
+fn power_norms_hold_the_rows_within_the_dual_ball_at_zero() {
+    geno! { parameters Matrix Y variables Matrix X min 0.5*norm2(X - Y)^2 + sum(norm(2*X, 1.5, axis=1)) }
+    // The first row has a 3-norm below 2. The second shrinks by 2 times the gradient, whose entries are 2^(-1/3).
+    let y = mat![[1.5, -1.5], [5.0, -5.0]];
+    let rest = 5.0 - 2.0 / 2f64.cbrt();
+    for method in GENERAL.into_iter().chain([Method::Interior]) {
+        let fit = Solver::new(&y).unwrap().solve_with(&with(method)).unwrap();
+        assert_near(&by_columns(&fit.X), &[0.0, rest, 0.0, -rest], 1e-5);
+        assert_eq!([fit.X[(0, 0)], fit.X[(0, 1)]], [0.0; 2]);
+    }
+}
+
+#[test]
+fn power_norms_meet_holders_inequality() {
+    geno! { struct Low; parameters Vector c variables Vector x max c.T*x st norm(x, 1.1) <= 1000 }
+    geno! { struct High; parameters Vector c variables Vector x max c.T*x st norm(x, 40) <= 1000 }
+    let c = Random::new(2).normal_vector(8, 1.0);
+    let dual = |q: f64| {
+        c.iter()
+            .map(|c| c.abs().powf(q))
+            .sum::<f64>()
+            .powf(q.recip())
+    };
+    let found = [
+        Low::new(&c).unwrap().solve().unwrap().objective(),
+        High::new(&c).unwrap().solve().unwrap().objective(),
+    ];
+    assert_near(&found, &[1e3 * dual(11.0), 1e3 * dual(40.0 / 39.0)], 1e-5);
+}
