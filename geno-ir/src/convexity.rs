@@ -1,6 +1,8 @@
 //! Convexity and signs, by the rules of composition.
 
-use crate::{Binary, Degree, Domain, Graph, Id, Interval, Largest, Model, Op, Program, Side, Spectral, Unary};
+use crate::{
+    Binary, Degree, Domain, Graph, Id, Interval, Largest, Model, Op, Program, Side, Spectral, Unary,
+};
 
 /// What is known of every entry of a value. Zero has both signs, and an affine value both
 /// curvatures.
@@ -179,10 +181,7 @@ impl Program {
         let limits = model
             .graph
             .ancestors(lower_bounds().map(|pair| pair.1.value));
-        for id in limits
-            .into_iter()
-            .chain(model.graph.ancestors(roots))
-        {
+        for id in limits.into_iter().chain(model.graph.ancestors(roots)) {
             let interval = match model.graph.op(id) {
                 Op::Parameter(_) if model.graph.is_indicator(id) => Interval(0.0, 1.0),
                 Op::Parameter(position) => parameters[position],

@@ -289,7 +289,10 @@ fn is_piecewise_quadratic(graph: &Graph, primal: &Formulation) -> bool {
     let arguments = || primal.terms.iter().map(|term| term.argument);
     let degrees = graph.degrees_in(arguments().chain([primal.smooth_objective]), is_kink);
     primal.terms.iter().all(|term| {
-        !matches!(term.origin, Origin::Norm | Origin::PowerNorm(_) | Origin::Spectral(_)) && !term.is_semidefinite
+        !matches!(
+            term.origin,
+            Origin::Norm | Origin::PowerNorm(_) | Origin::Spectral(_)
+        ) && !term.is_semidefinite
     }) && degrees[primal.smooth_objective.index()] <= Degree::Quadratic
         && arguments().all(|id| degrees[id.index()] <= Degree::Affine)
 }

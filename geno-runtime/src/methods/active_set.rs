@@ -179,7 +179,8 @@ impl Solver for ActiveSet {
             let next = self.polyhedron.most_violated(|row| self.is_expected[row]);
             if counts && model.monitor.stop().is_none() {
                 let squares: f64 = self
-                    .polyhedron.y
+                    .polyhedron
+                    .y
                     .iter()
                     .zip(&self.target.0)
                     .map(|(y, target)| (y - target).powi(2))

@@ -59,7 +59,12 @@ impl Row {
 
 impl Polyhedron {
     /// The rows have a column of `normals` each. No more than `most_active` of them can be active at once.
-    pub fn new(target: Vec<f64>, mut normals: Mat<f64>, ends: Vec<[f64; 2]>, most_active: usize) -> Self {
+    pub fn new(
+        target: Vec<f64>,
+        mut normals: Mat<f64>,
+        ends: Vec<[f64; 2]>,
+        most_active: usize,
+    ) -> Self {
         let row = |(i, ends)| Row::new(normals.col_as_slice_mut(i), ends);
         Self {
             rows: ends.into_iter().enumerate().map(row).collect(),
@@ -73,11 +78,18 @@ impl Polyhedron {
 
     /// Adds a row `normal'y <= upper` that the point violates, and lets it [`enter`](Self::enter).
     pub fn cut(&mut self, mut normal: Vec<f64>, upper: f64) -> bool {
-        let (row, ends) = (self.rows.len(), Row::new(&mut normal, [f64::NEG_INFINITY, upper]));
+        let (row, ends) = (
+            self.rows.len(),
+            Row::new(&mut normal, [f64::NEG_INFINITY, upper]),
+        );
         self.rows.push(ends);
         self.normals
             .resize_with(normal.len(), row + 1, |j, _| normal[j]);
-        let entering = Active { row, sign: 1.0, multiplier: 0.0 };
+        let entering = Active {
+            row,
+            sign: 1.0,
+            multiplier: 0.0,
+        };
         self.enter(entering, dot(&normal, &self.y) - ends.upper)
     }
 

@@ -36,13 +36,16 @@ pub(crate) fn receding_direction(
 ) -> Result<Option<Vec<f64>>> {
     let (ways, len) = (open_ways(model, x), x.len());
     let problem = &mut model.problem(Form::Primal)?;
-    let most = (STEPS[0] * len).min(STEPS[1]).min(MOST_ENTRIES / len.max(1));
+    let most = (STEPS[0] * len)
+        .min(STEPS[1])
+        .min(MOST_ENTRIES / len.max(1));
     let (least_size, deadline) = (COLLAPSED * (len as f64).sqrt(), problem.monitor.work + work);
     let signs = x.iter().map(|x| x.signum()).collect();
     let mut cone = Polyhedron::new(signs, Mat::zeros(len, 0), Vec::new(), most.min(len));
     for _ in 0..most {
         let size = dot(&cone.y, &cone.y).sqrt();
-        if size < least_size || problem.monitor.work > deadline || problem.monitor.is_out_of_time() {
+        if size < least_size || problem.monitor.work > deadline || problem.monitor.is_out_of_time()
+        {
             break;
         }
         let way = |j: usize| cone.y[j].clamp(ways[j][0], ways[j][1]);

@@ -234,7 +234,9 @@ impl Solve<'_> {
                 Stop::Converged(iterate) => {
                     refinement.examine(model, self.start, iterate, None, false)?
                 }
-                Stop::Settled(iterate) => refinement.examine(model, self.start, iterate, None, true)?,
+                Stop::Settled(iterate) => {
+                    refinement.examine(model, self.start, iterate, None, true)?
+                }
                 Stop::Lifted { iterate, lifted } => {
                     refinement.examine(model, self.start, iterate, Some(&lifted), true)?
                 }

@@ -3,7 +3,9 @@
 use super::{Answer, Response};
 use crate::certify::{self, REACH};
 use crate::error::Result;
-use crate::methods::{FeasibilitySearch, Lagrangian, Reply, Solver, Start, Stop, is_enclosed, receding_direction};
+use crate::methods::{
+    FeasibilitySearch, Lagrangian, Reply, Solver, Start, Stop, is_enclosed, receding_direction,
+};
 use crate::model::{Iterate, Model, worst};
 use crate::strategy::{self, STRAIGHTENING};
 use crate::{Method, Status};
@@ -150,7 +152,8 @@ pub(super) fn cut_ray(
     start: &Start,
     answer: &Answer,
 ) -> Result<Option<Answer>> {
-    if !model.convexity.problem || !answer.assessment.is_feasible || model.monitor.stop().is_some() {
+    if !model.convexity.problem || !answer.assessment.is_feasible || model.monitor.stop().is_some()
+    {
         return Ok(None);
     }
     let (far, work) = (answer.iterate(), ray_work(model));
@@ -226,7 +229,8 @@ pub(super) fn seek_asymptote(
         && may_straighten
         && has_vanished
         && model.convexity.problem
-        && let Some(direction) = model.scoped(|model| receding_direction(model, &point, false, work))?
+        && let Some(direction) =
+            model.scoped(|model| receding_direction(model, &point, false, work))?
     {
         found = test_asymptote(model, &origin, &direction)?;
     }

@@ -10,7 +10,12 @@ use crate::model::convex::Row;
 
 /// Clarabel's last point and, if it converged, its lower bound. It sees the objective divided by
 /// `scale`, and the unknowns by their `units`.
-pub fn solve(problem: &Problem, guess: &[f64], units: &[f64], scale: f64) -> Option<(Vec<f64>, Option<f64>)> {
+pub fn solve(
+    problem: &Problem,
+    guess: &[f64],
+    units: &[f64],
+    scale: f64,
+) -> Option<(Vec<f64>, Option<f64>)> {
     let mut conic = Conic {
         unknowns: problem.units.len(),
         blocks: Vec::new(),
@@ -76,11 +81,7 @@ pub fn solve(problem: &Problem, guess: &[f64], units: &[f64], scale: f64) -> Opt
         solution.status,
         SolverStatus::Solved | SolverStatus::AlmostSolved
     );
-    let point = solution
-        .x
-        .iter()
-        .zip(&units)
-        .map(|(x, unit)| x * unit);
+    let point = solution.x.iter().zip(&units).map(|(x, unit)| x * unit);
     Some((
         point.collect(),
         converged.then_some(scale * solution.obj_val_dual + cost.constant),

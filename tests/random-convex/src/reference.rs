@@ -30,7 +30,8 @@ impl Reference {
             } else {
                 best.objective.abs().max(1.0)
             };
-            let Some((point, bound)) = peer::solve(problem, &best.point, &problem.units, scale) else {
+            let Some((point, bound)) = peer::solve(problem, &best.point, &problem.units, scale)
+            else {
                 break;
             };
             let next = Self::feasible(problem, made_feasible(problem, point));

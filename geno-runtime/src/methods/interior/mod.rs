@@ -200,7 +200,8 @@ impl Interior {
         self.is_on_edge = model.convexity.lifting
             && errors.gap <= USEFUL
             && recovery::is_on_edge(model, program, point)?;
-        self.is_polishing = !self.is_on_edge && self.least_error > FINAL_ERROR
+        self.is_polishing = !self.is_on_edge
+            && self.least_error > FINAL_ERROR
             && self.proposals == 0
             && (gain > FAST || cost * self.iterations as f64 <= NEGLIGIBLE);
         Ok(match self.idle {
