@@ -1,12 +1,13 @@
 //! Fits that are large enough for coordinate descent and for the bound under penalties. Each optimum is
 //! planted through its conditions.
 
+use geno::faer::linalg::solvers::DenseSolveCore;
 use geno::faer::sparse::{SparseRowMat, Triplet};
-use geno::faer::{Col, Mat};
+use geno::faer::{Col, Mat, Side};
 use geno::{Method, Options, Report, Status, geno};
 use geno_support::Random;
 
-use crate::{assert_near, entries, times, transposed_times, with};
+use crate::{assert_near, by_columns, entries, times, transposed_times, with};
 
 #[track_caller]
 fn assert_by_coordinates(report: &Report) {
@@ -243,4 +244,137 @@ fn small_programs_end_at_their_planted_vertex_or_face() {
         assert_near(fit.x.iter(), &entries(&x), 1e-9);
         assert_near(fit.dual_rows().iter(), &entries(&y), 1e-7);
     }
+}
+
+geno! {
+    struct Graph;
+    parameters Matrix S symmetric
+    variables Matrix K psd
+    min tr(S*K) - logdet(K) + 0.1*norm1(K)
+}
+
+#[test]
+fn a_graphical_lasso_is_within_each_tolerance_that_it_is_certified_at() {
+    let (mut random, order) = (Random::new(46), 90);
+    let k = Mat::<f64>::from_fn(order, order, |i, j| match i.abs_diff(j) {
+        0 => 1.5,
+        1 => -0.4,
+        7 => 0.25,
+        _ => 0.0,
+    });
+    let (factor, shares) = (
+        k.llt(Side::Lower).unwrap(),
+        random.uniform_matrix(order, order),
+    );
+    let inverse = factor.inverse();
+    let s = Mat::from_fn(order, order, |i, j| {
+        let at = (i.max(j), i.min(j));
+        let slope = if k[at] == 0.0 {
+            1.8 * (shares[at] - 0.5)
+        } else {
+            k[at].signum()
+        };
+        inverse[at] - 0.1 * slope
+    });
+    // At the optimum, the trace and the penalty add up to the order.
+    let pivots = factor.L().diagonal().column_vector();
+    let least = order as f64 - 2.0 * pivots.iter().map(|pivot| pivot.ln()).sum::<f64>();
+    let mut solver = Graph::new(&s).unwrap();
+    for tolerance in [1e-1, 1e-3, 1e-9] {
+        let fit = solver
+            .solve_with(&Options::new().tolerance(tolerance))
+            .unwrap();
+        assert_near(&[fit.objective()], &[least], tolerance);
+    }
+    let fit = solver.solve().unwrap();
+    assert_by_coordinates(fit.report());
+    let (found, planted) = (by_columns(&fit.K), by_columns(&k));
+    assert_near(&found, &planted, 1e-4);
+    assert!(
+        found
+            .iter()
+            .zip(planted)
+            .all(|(&a, b)| (a == 0.0) == (b == 0.0))
+    );
+}
+
+#[test]
+fn a_graphical_lasso_whose_penalty_cancels_a_variance_has_no_optimum() {
+    let s = Mat::from_fn(90, 90, |i, j| match (i, j) {
+        (0, 0) => -0.1,
+        _ => f64::from(i == j),
+    });
+    let fit = Graph::new(&s)
+        .unwrap()
+        .run(&Options::new().max_iterations(300));
+    assert_ne!(fit.unwrap().report().status, Status::Optimal);
+}
+
+#[test]
+fn an_insensitive_loss_goes_through_its_dual() {
+    geno! {
+        struct Tube;
+        parameters Matrix X Vector y
+        variables Vector w
+        min norm2(w)^2/2 + sum(relu(abs(y - X*w) - 0.2))
+    }
+    // The first rows lie on the tube's edges, and a third of the others within it.
+    let mut random = Random::new(47);
+    let x = random.normal_matrix(2000, 100, 0.1);
+    let u = Col::from_fn(2000, |i| match i {
+        ..50 => 2.0 * random.uniform() - 1.0,
+        _ => (i % 3) as f64 - 1.0,
+    });
+    let w = transposed_times(&x, &u);
+    let residuals = Col::from_fn(2000, |i| match i {
+        ..50 => 0.2 * u[i].signum(),
+        _ => 0.5 * u[i] + 0.3 * (random.uniform() - 0.5),
+    });
+    let mut solver = Tube::new(&x, times(&x, &w) + residuals).unwrap();
+    let fit = solver.solve_with(&Options::new().tolerance(1e-9)).unwrap();
+    assert_by_coordinates(fit.report());
+    assert_near(fit.w.iter(), &entries(&w), 1e-4);
+}
+
+#[test]
+fn several_intercepts_beside_a_ridge_are_certified_only_where_they_are_attained() {
+    geno! {
+        struct Classes;
+        parameters Matrix X, Y
+        variables Matrix W Vector b
+        let Z = X*W + b.T
+        min norm2(W)^2/2 + sum(logsumexp(Z, axis=1)) - sum(Y.*Z)
+    }
+    // Residuals whose rows and columns add up to zero leave the intercepts level.
+    let (mut random, rows) = (Random::new(48), 400);
+    let (x, noise) = (
+        random.normal_matrix(rows, 300, 0.3),
+        random.normal_matrix(rows, 5, 0.02),
+    );
+    let residuals = Mat::from_fn(rows, 5, |i, k| {
+        let [next, other] = [(i + 1) % rows, (k + 1) % 5];
+        noise[(i, k)] - noise[(next, k)] - noise[(i, other)] + noise[(next, other)]
+    });
+    let w = x.transpose() * &residuals;
+    let scores = &x * &w + Mat::from_fn(rows, 5, |_, k| 0.3 * k as f64);
+    let sums = Col::from_fn(rows, |i| scores.row(i).iter().map(|z| z.exp()).sum::<f64>());
+    let y = Mat::from_fn(rows, 5, |i, k| {
+        scores[(i, k)].exp() / sums[i] + residuals[(i, k)]
+    });
+    let least = w.squared_norm_l2() / 2.0 + sums.iter().map(|sum| sum.ln()).sum::<f64>()
+        - (y.transpose() * &scores).diagonal().column_vector().sum();
+    let mut solver = Classes::new(&x, &y).unwrap();
+    for tolerance in [1e-2, 1e-9, 1e-6] {
+        let fit = solver
+            .solve_with(&Options::new().tolerance(tolerance))
+            .unwrap();
+        assert_near(&[fit.objective()], &[least], tolerance);
+        assert_near(&by_columns(&fit.W), &by_columns(&w), 200.0 * tolerance);
+    }
+
+    let without_last = Mat::from_fn(rows, 5, |i, k| f64::from(i % 4 == k));
+    let fit = Classes::new(&x, &without_last)
+        .unwrap()
+        .run(&Options::new());
+    assert_eq!(fit.unwrap().report().status, Status::Unattained);
 }

@@ -265,3 +265,20 @@ fn a_psd_variable_is_returned_semidefinite_whatever_the_status() {
     assert_eq!(fit.report().status, Status::Infeasible);
     assert_near(&by_columns(&fit.X), &[0.0; 4], 1e-6);
 }
+
+#[test]
+fn a_low_rank_matrix_is_recovered_from_gross_errors_by_linearised_admm() {
+    geno! {
+        parameters Matrix M
+        variables Matrix L
+        min normnuc(L) + norm1(M - L)/sqrt(rows(M))
+    }
+    // Recovery is exact (Candès, Li, Ma and Wright, "Robust principal component analysis?", 2011).
+    let mut random = Random::new(20);
+    let low = random.normal_matrix(50, 2, 1.0) * random.normal_matrix(2, 50, 1.0);
+    let errors = random.sparse_signal(2500, 100);
+    let m = Mat::from_fn(50, 50, |i, j| low[(i, j)] + 10.0 * errors[i + 50 * j]);
+    let fit = Solver::new(&m).unwrap().solve().unwrap();
+    assert_eq!(fit.report().stages[0].method, Method::Admm);
+    assert_near(&by_columns(&fit.L), &by_columns(&low), 1e-4);
+}

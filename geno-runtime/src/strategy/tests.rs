@@ -1,4 +1,4 @@
-//! The plans the choices of a minimiser and the end of a race, as tables.
+//! The plans, the choices of a minimiser and the end of a race, as tables.
 
 use super::coordinates::Fit;
 use super::minimizer::choose;
@@ -156,6 +156,10 @@ fn plans() {
         (Auto, HINGE, "DualCoordinates, Lagrangian(Auto) for Race, Interior(Usual) if Factorable, Lagrangian(Auto)"),
         (Auto, Features { unknowns: 10, is_plain_quadratic: true, ..FEW_ROWS }, "ActiveSet, Lagrangian(Auto) for Race, \
             Interior(Usual) if Factorable, Lagrangian(Auto)"),
+        (Auto, Features { has_pulls: true, ..CONSTRAINED }, "LinearizedAdmm for Race, Lagrangian(Auto) for Race, \
+            Interior(Usual) if Factorable, Lagrangian(Auto)"),
+        (Auto, Features { has_pulls: true, ..INVERSE }, "LinearizedAdmm, Lagrangian(Auto)"),
+        (Newton, Features { has_pulls: true, ..INVERSE }, "Lagrangian(Newton)"),
         (Admm, DENSE_QP, "Admm"),
         (Admm, SMOOTH, "`Method::Admm` does not fit this model: it is no quadratic program"),
         (Interior, BOXED_QP, "Lagrangian(Newton) if Warm for Iterations(20), Interior(Usual), Lagrangian(Newton)"),
