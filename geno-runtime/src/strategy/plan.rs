@@ -90,7 +90,12 @@ impl Algorithm {
     pub fn minimizer(self) -> Method {
         match self {
             Self::Dual(method) | Self::Lagrangian(method) | Self::Restart(method) => method,
-            _ => Method::Newton,
+            Self::Coordinates
+            | Self::DualCoordinates
+            | Self::ActiveSet
+            | Self::Interior(_)
+            | Self::Admm
+            | Self::LinearizedAdmm => Method::Newton,
         }
     }
 }
