@@ -38,8 +38,6 @@ TUNED = {
     "quantile-claims": PENALIZED,
     "huber-isolet": NONE,
     "nmf-faces": NONE,
-}
-HELD_OUT = {
     "hinge-w8a": PENALIZED,
     "sqhinge-a9a": PENALIZED,
     "kernel-w8a": NONE,
@@ -51,6 +49,25 @@ HELD_OUT = {
     "group-a9a": FREE,
     "glasso-glioma": NONE,
     "quantile-isolet": PENALIZED,
+}
+HELD_OUT = {
+    "hinge-mushrooms": PENALIZED,
+    "hinge-faces": FREE,
+    "sqhinge-w8a": PENALIZED,
+    "kernel-mushrooms": NONE,
+    "lasso-glioma": FREE,
+    "lasso-isolet": FREE,
+    "l1logistic-a9a": FREE,
+    "l1logistic-faces": FREE,
+    "l2logistic-w8a": FREE,
+    "poisson-claims-30": FREE,
+    "multinomial-glioma": FREE,
+    "multitask-prostate": FREE,
+    "group-glioma": FREE,
+    "group-faces": FREE,
+    "glasso-isolet": NONE,
+    "quantile-faces": PENALIZED,
+    "huber-faces": NONE,
 }
 PATHS = {"path-prostate": NONE, "path-text": NONE}
 INTERCEPTS = TUNED | HELD_OUT | PATHS

@@ -20,13 +20,13 @@ const CLAIM_AMOUNT: usize = 8;
 /// How many of a9a's features encode each of the census's variables.
 const CENSUS_LEVELS: [usize; 14] = [5, 8, 5, 16, 5, 7, 14, 6, 5, 2, 2, 2, 5, 41];
 
-/// a9a or w8a, as they are.
+/// a9a, w8a or mushrooms, as they are.
 pub fn binary(name: &str) -> Result<Data> {
     let (x, labels) = files::libsvm(&format!("libsvm/{name}"))?;
     Ok(Data::default().with("X", x).with("y", signs(&labels)))
 }
 
-/// Some rows of a9a or w8a, evenly spaced since w8a is sorted by class.
+/// Some rows of such a set, evenly spaced since w8a is sorted by class.
 pub fn binary_rows(name: &str, count: usize) -> Result<Dataset> {
     let (x, labels) = files::libsvm(&format!("libsvm/{name}"))?;
     let row = |i: usize| i * x.nrows() / count;
