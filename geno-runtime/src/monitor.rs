@@ -65,17 +65,17 @@ impl<'o> Monitor<'o> {
         self.started.elapsed()
     }
 
-    /// Allows only so many more iterations, within the caller's limit. Returns the limit that this
-    /// replaces, for [`lift_budget`](Self::lift_budget).
-    pub fn set_budget(&mut self, iterations: usize) -> usize {
-        let limit = self
-            .last_iteration
-            .min(self.iterations.saturating_add(iterations));
-        std::mem::replace(&mut self.last_iteration, limit)
+    /// Allows only so many more iterations, within the caller's limit, and asks for a pause after so much
+    /// work. Returns what this replaces, for [`lift_budget`](Self::lift_budget).
+    pub fn set_budget(&mut self, iterations: usize, work: f64) -> (usize, f64) {
+        let earlier = (self.last_iteration, self.next_review);
+        self.last_iteration = earlier.0.min(self.iterations.saturating_add(iterations));
+        self.next_review = self.work + work;
+        earlier
     }
 
-    pub fn lift_budget(&mut self, earlier_limit: usize) {
-        self.last_iteration = earlier_limit;
+    pub fn lift_budget(&mut self, earlier: (usize, f64)) {
+        (self.last_iteration, self.next_review) = earlier;
     }
 
     /// Says which method takes the next steps. One that has taken none leaves no stage behind.

@@ -65,6 +65,19 @@ impl<'c> Model<'_, 'c> {
         result
     }
 
+    /// The same within a [budget](Monitor::set_budget).
+    pub fn budgeted<T>(
+        &mut self,
+        iterations: usize,
+        work: f64,
+        run: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let earlier = self.monitor.set_budget(iterations, work);
+        let result = self.scoped(run);
+        self.monitor.lift_budget(earlier);
+        result
+    }
+
     pub(super) fn prepare(&mut self, form: Form) -> Result<()> {
         let formulation = match form {
             Form::Primal => return Ok(()),

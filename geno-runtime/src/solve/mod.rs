@@ -116,20 +116,17 @@ impl Solve<'_> {
         stage: Stage,
         from: Option<&Iterate>,
     ) -> Result<Outcome> {
-        let (iterations, review) = match stage.budget {
+        let (iterations, work) = match stage.budget {
             Budget::Iterations(count) => (count, f64::INFINITY),
             Budget::Unlimited => (usize::MAX, f64::INFINITY),
-            Budget::Race => (usize::MAX, model.monitor.work + race::LEAST_WORK),
+            Budget::Race => (usize::MAX, race::LEAST_WORK),
         };
-        let limit = model.monitor.set_budget(iterations);
-        let review = std::mem::replace(&mut model.monitor.next_review, review);
-        let outcome = model.scoped(|model| match self.begin(model, stage.algorithm, from)? {
-            Some(mut solver) => self.drive(model, stage, &mut *solver),
-            None => Ok(Outcome::Nothing),
-        });
-        model.monitor.lift_budget(limit);
-        model.monitor.next_review = review;
-        outcome
+        model.budgeted(iterations, work, |model| {
+            match self.begin(model, stage.algorithm, from)? {
+                Some(mut solver) => self.drive(model, stage, &mut *solver),
+                None => Ok(Outcome::Nothing),
+            }
+        })
     }
 
     /// None if the algorithm does not apply to the data, and another will follow.

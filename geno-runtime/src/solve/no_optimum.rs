@@ -61,12 +61,9 @@ pub(super) fn explain_contradiction(
 ) -> Result<Response> {
     let proof = certify::contradiction(model, &iterate)?;
     if model.monitor.work <= SMALL_SOLVE {
-        let review = std::mem::replace(
-            &mut model.monitor.next_review,
-            model.monitor.work + SMALL_SOLVE,
-        );
-        let response = seek_feasibility(model, Method::Newton, &iterate);
-        model.monitor.next_review = review;
+        let response = model.budgeted(usize::MAX, SMALL_SOLVE, |model| {
+            seek_feasibility(model, Method::Newton, &iterate)
+        });
         if let verdict @ Response::Verdict(_) = response? {
             return Ok(verdict);
         }
@@ -298,15 +295,13 @@ fn straighten(
     if !certify::assess(model, &far)?.objective.is_finite() {
         return Ok(None);
     }
-    let limit = model.monitor.set_budget(STRAIGHTENING);
     // Under constraints, the way back from a direction that is no ray can take far longer than the solve.
     let work = if model.program.feasibility.is_some() {
         ray_work(model)
     } else {
         f64::INFINITY
     };
-    let review = std::mem::replace(&mut model.monitor.next_review, model.monitor.work + work);
-    let stop = model.scoped(|model| {
+    let stop = model.budgeted(STRAIGHTENING, work, |model| {
         Lagrangian::new(
             model,
             strategy::policy(Method::Newton),
@@ -316,8 +311,6 @@ fn straighten(
         )?
         .run(model, Reply::Continue)
     });
-    model.monitor.lift_budget(limit);
-    model.monitor.next_review = review;
     Ok(match stop? {
         Stop::Converged(end) | Stop::Ended(Some(end)) => Some(
             end.entries()
