@@ -13,7 +13,7 @@ use super::{Reply, Solver, Start, Stop};
 use crate::Method;
 use crate::error::Result;
 use crate::model::hessian::RunningGrams;
-use crate::model::{Form, Iterate, Model, NO_PENALTY, Quantity};
+use crate::model::{Form, Iterate, Model, Quantity};
 
 /// A pivot below this share of its diagonal entry leaves too few digits.
 const LEAST_PIVOT: f64 = 1e-8;
@@ -43,9 +43,7 @@ impl ActiveSet {
         let (limits, x) = (model.limits, start.entries(model));
         let problem = &mut model.problem(Form::Primal)?;
         let len = problem.len();
-        for inputs in &problem.merit.inputs {
-            problem.device.copy(NO_PENALTY, inputs.penalty);
-        }
+        problem.remove_penalties();
         problem.device.copy(0.0, problem.merit.x);
         if !problem.evaluate()?.is_finite() {
             return Ok(None);
@@ -71,17 +69,10 @@ impl ActiveSet {
             return Ok(None);
         };
         let (all, running) = (Vec::from_iter(0..len), &mut RunningGrams::default());
-        let (Some(lines), Some(mut matrix)) =
-            (hessian.rows(&nodes), hessian.dense(&all, false, running))
+        let (Some(lines), Some(matrix)) = (hessian.rows(&nodes), hessian.whole(&all, running))
         else {
             return Ok(None);
         };
-        if hessian.has_inner_terms() {
-            let Some(inner) = hessian.dense(&all, true, running) else {
-                return Ok(None);
-            };
-            matrix += inner;
-        }
         let Some(factor) = (matrix
             .llt(Side::Lower)
             .ok()

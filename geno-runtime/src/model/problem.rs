@@ -258,6 +258,13 @@ impl<'p, 'c> Problem<'p, 'c> {
         self.merit.kink.map_or(Operand::Number(0.0), Operand::View)
     }
 
+    /// Leaves of each term only what its multipliers add.
+    pub fn remove_penalties(&mut self) {
+        for inputs in &self.merit.inputs {
+            self.device.copy(NO_PENALTY, inputs.penalty);
+        }
+    }
+
     /// Starts an evaluation at `merit.x`. The value arrives in slot 0.
     pub fn launch(&mut self) -> Result<()> {
         self.monitor.evaluations += 1;

@@ -16,7 +16,7 @@ use crate::Method;
 use crate::error::Result;
 use crate::methods::{Reply, Solver, Start, Stop};
 use crate::model::hessian::{Lines, Quadratic, Weights};
-use crate::model::{Form, Iterate, Model, NO_PENALTY, Quantity};
+use crate::model::{Form, Iterate, Model, Quantity};
 
 /// The share of a row's curvature that comes from the proximal terms.
 const PROXIMAL_SHARE: f64 = 0.1;
@@ -73,11 +73,7 @@ impl Dual {
             return Ok(None);
         }
         let problem = &mut model.problem(Form::Primal)?;
-        problem
-            .merit
-            .inputs
-            .iter()
-            .for_each(|inputs| problem.device.copy(NO_PENALTY, inputs.penalty));
+        problem.remove_penalties();
         problem.device.copy(0.0, problem.merit.x);
         let at_zero = problem.evaluate()?;
         let mut linear = problem.device.download(problem.merit.gradient)?;

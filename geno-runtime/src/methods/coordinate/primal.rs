@@ -9,7 +9,7 @@ use super::{Proposals, threads};
 use crate::Method;
 use crate::error::Result;
 use crate::methods::{Reply, Solver, Start, Stop, start};
-use crate::model::{Form, Iterate, Model, NO_PENALTY, Problem, Quantity, Suspended};
+use crate::model::{Form, Iterate, Model, Problem, Quantity, Suspended};
 
 /// The steps in a row that may fail to halve the error or to lower the objective noticeably.
 const PATIENCE: usize = 8;
@@ -34,11 +34,7 @@ impl Primal {
             )?;
             x = problem.device.download(problem.point.x)?;
         }
-        problem
-            .merit
-            .inputs
-            .iter()
-            .for_each(|inputs| problem.device.copy(NO_PENALTY, inputs.penalty));
+        problem.remove_penalties();
         problem.device.backend.write(problem.merit.x, &x);
         let mut value = problem.evaluate()?;
         let mut separable = Separable::new(problem)?;
@@ -107,8 +103,8 @@ impl Solver for Primal {
         } else if self.proposals.count > 0 {
             for inputs in &problem.merit.inputs {
                 problem.device.copy(0.0, inputs.multiplier);
-                problem.device.copy(NO_PENALTY, inputs.penalty);
             }
+            problem.remove_penalties();
             problem.device.backend.write(problem.merit.x, &self.point.x);
             problem.launch()?;
         }

@@ -104,6 +104,15 @@ impl<'h> Hessian<'h> {
             .collect()
     }
 
+    /// The rows and columns of these unknowns, with the inner terms.
+    pub fn whole(&self, unknowns: &[usize], running: &mut RunningGrams) -> Option<Mat<f64>> {
+        let mut matrix = self.dense(unknowns, false, running)?;
+        if self.has_inner_terms() {
+            matrix += self.dense(unknowns, true, running)?;
+        }
+        Some(matrix)
+    }
+
     /// Whether a dense matrix of the data is a part of it as it stands.
     pub fn has_dense_form(&self) -> bool {
         self.terms
@@ -193,10 +202,7 @@ impl<'h> Hessian<'h> {
         if is_formed || (form.is_none() && (needs_entries || forms.iter().any(is_dense))) {
             self.terms.extend(forms);
             kept.running.hold_weights(&mut self);
-            let mut matrix = self.dense(unknowns, false, &mut kept.running)?;
-            if self.has_inner_terms() {
-                matrix += self.dense(unknowns, true, &mut kept.running)?;
-            }
+            let matrix = self.whole(unknowns, &mut kept.running)?;
             return Some(Quadratic {
                 diagonal,
                 eager: Eager::Dense(matrix),
