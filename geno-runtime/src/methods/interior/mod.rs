@@ -227,16 +227,18 @@ impl Interior {
         self.iterations > 0 && errors.gap <= target && errors.mu > 0.0 && !is_polished
     }
 
-    /// Starts again from the point if it has outgrown its start. A conic program's start is sized by its
-    /// data, and without convexity the barrier of a new one could lead out of the valley.
-    fn restart_if_outgrown(&mut self, model: &mut Model<'_, '_>) -> Result<()> {
+    /// Starts again from the point if it has outgrown its start, or would otherwise end there. That takes
+    /// the place of a restoration phase. A conic program's start is sized by its data, and without convexity
+    /// the barrier of a new one could lead out of the valley.
+    fn restart_if_jammed(&mut self, model: &mut Model<'_, '_>) -> Result<()> {
         let Steps { program, point, .. } = &self.steps;
+        let is_outgrown = self.steps.length < JAMMED && largest(&point.x) > OUTGROWN;
+        let is_stuck = self.is_sound == Some(false) || self.idle >= PATIENCE[0];
         let is_due = model.convexity.problem
             && !program.lifting.is_conic
             && self.restarts < MOST_RESTARTS
             && self.best.is_none()
-            && self.steps.length < JAMMED
-            && largest(&point.x) > OUTGROWN;
+            && (is_outgrown || is_stuck);
         if !is_due {
             return Ok(());
         }
@@ -327,7 +329,7 @@ impl Solver for Interior {
             } else if let Some(stop) = self.evidence(model)? {
                 return Ok(stop);
             }
-            self.restart_if_outgrown(model)?;
+            self.restart_if_jammed(model)?;
         }
         let last = self.best.as_ref().or(self.feasible.as_ref());
         Ok(Stop::Ended(
