@@ -4,6 +4,7 @@ mod compiled;
 mod derivatives;
 mod reporting;
 mod results;
+mod sessions;
 mod sizing;
 mod solving;
 
@@ -11,16 +12,15 @@ use std::fmt;
 use std::sync::Arc;
 
 use geno_ir::{Kind, Program, Shape};
-use geno_kernels::Cpu;
 
 use crate::data::{
     Data, Usage, check_parameter, check_point, check_symmetry, derive_indices, derive_rest,
 };
 use crate::error::{Error, Result};
 use crate::evaluator::Dims;
-use crate::session::Session;
 use crate::{Outcome, Ranks, Value};
 pub use compiled::Compiled;
+use sessions::Sessions;
 
 /// A variable's start, as the caller gave it.
 #[derive(Clone)]
@@ -47,10 +47,7 @@ pub struct Instance<'a> {
     /// From a warm start: the multipliers by term, and ADMM's state.
     warm: [Vec<Vec<f64>>; 2],
     dims: Dims,
-    /// Each is made on first use.
-    cpu: Option<Session<Cpu<'a>>>,
-    #[cfg(feature = "cuda")]
-    cuda: Option<(usize, Session<geno_kernels::Cuda>)>,
+    sessions: Sessions<'a>,
 }
 
 impl<'a> Instance<'a> {
@@ -84,15 +81,11 @@ impl<'a> Instance<'a> {
             parameters,
             starts,
         )?;
-        // A GPU's session has libraries and kernels that are worth keeping.
-        #[cfg(feature = "cuda")]
-        let loaded = {
-            let mut cuda = self.cuda.take();
-            cuda.iter_mut()
-                .for_each(|cuda| cuda.1.reset(loaded.data.len()));
-            Self { cuda, ..loaded }
-        };
-        *self = loaded;
+        // Only a GPU's session has libraries and kernels that are worth keeping.
+        let mut sessions = std::mem::take(&mut self.sessions);
+        sessions.cpu = None;
+        sessions.reset(loaded.data.len());
+        *self = Self { sessions, ..loaded };
         Ok(())
     }
 
@@ -121,10 +114,8 @@ impl<'a> Instance<'a> {
             first_starts: Vec::new(),
             warm: Default::default(),
             dims: Dims::default(),
-            cpu: None,
+            sessions: Sessions::default(),
             data,
-            #[cfg(feature = "cuda")]
-            cuda: None,
         };
         instance.check_alike(instance.own().iter().enumerate())?;
         instance.set_starts(
@@ -186,13 +177,7 @@ impl<'a> Instance<'a> {
             .map_err(advise)?;
         self.resize(dims)?;
         self.data[parameter] = data;
-        self.cpu
-            .iter_mut()
-            .for_each(|cpu| cpu.invalidate(parameter));
-        #[cfg(feature = "cuda")]
-        self.cuda
-            .iter_mut()
-            .for_each(|cuda| cuda.1.invalidate(parameter));
+        self.sessions.invalidate(parameter);
         Ok(())
     }
 
@@ -210,11 +195,7 @@ impl<'a> Instance<'a> {
     ) -> Result<()> {
         self.ranks
             .agree(derive_rest(&program.model, &mut data, &dims.local))?;
-        self.cpu.iter_mut().for_each(|cpu| cpu.reset(data.len()));
-        #[cfg(feature = "cuda")]
-        self.cuda
-            .iter_mut()
-            .for_each(|cuda| cuda.1.reset(data.len()));
+        self.sessions.reset(data.len());
         let is_other = dims != self.dims || !std::ptr::eq(program, self.program);
         if self.ranks.any([is_other]) == [true] {
             self.warm = Default::default();
@@ -329,9 +310,7 @@ impl Clone for Instance<'_> {
             first_starts: self.first_starts.clone(),
             warm: self.warm.clone(),
             dims: self.dims.clone(),
-            cpu: None,
-            #[cfg(feature = "cuda")]
-            cuda: None,
+            sessions: Sessions::default(),
             ..*self
         }
     }

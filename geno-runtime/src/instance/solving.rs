@@ -1,55 +1,22 @@
-//! Solves and evaluations, from the caller's options to the caller's types.
+//! A solve, from the caller's options to the caller's types.
 
 use std::sync::Arc;
 
 use faer::MatRef;
 use geno_ir::{Convexity, Interval};
-use geno_kernels::{Cpu, host};
+use geno_kernels::host;
 
 use super::{Given, Instance, results};
-use crate::device::{Device, columns};
+use crate::device::columns;
 use crate::error::Result;
 use crate::methods::Start;
 use crate::model::{Limits, Model};
 use crate::monitor::Monitor;
-use crate::session::{Binding, Session, Written};
+use crate::session::{Binding, Written};
 use crate::solve::solve;
 use crate::{Array, Error, Options, Outcome, Status};
 
 impl Instance<'_> {
-    pub(super) fn open(&mut self, options: &Options) -> Result<(Device<'_>, &mut Binding)> {
-        let threads = self.ranks.threads(options.threads);
-        match options.device {
-            crate::Device::Cpu => {
-                let session = self
-                    .cpu
-                    .take()
-                    .map_or_else(|| Session::new(Cpu::new(), self.data.len()), Ok)?;
-                let session = self.cpu.insert(session);
-                session.backend.set_threads(threads);
-                session.open(self.program, &self.data, &self.dims, &self.ranks, threads)
-            }
-            #[cfg(feature = "cuda")]
-            crate::Device::Cuda(ordinal) => {
-                let session = match self.cuda.take() {
-                    Some((same, session)) if same == ordinal => session,
-                    _ => Session::new(geno_kernels::Cuda::new(ordinal)?, self.data.len())?,
-                };
-                self.cuda.insert((ordinal, session)).1.open(
-                    self.program,
-                    &self.data,
-                    &self.dims,
-                    &self.ranks,
-                    threads,
-                )
-            }
-            #[cfg(not(feature = "cuda"))]
-            crate::Device::Cuda(_) => Err(Error::new(
-                "`Device::Cuda` needs the cargo feature `cuda` of `geno-opt`",
-            )),
-        }
-    }
-
     /// As [`run`](Self::run), but an error unless the point is optimal.
     pub fn solve(&mut self, options: &Options) -> Result<(Vec<Array>, Outcome)> {
         let (variables, outcome) = self.run(options)?;
@@ -80,15 +47,6 @@ impl Instance<'_> {
                 columns(&answer.x).for_each(|column| model.device.ranks.expect_alike(column));
                 results::present(model, written, answer)
             })
-        })
-    }
-
-    /// Runs work on a back end, where one rank may fail without the others.
-    pub(super) fn together<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        self.ranks.clone().together(self, work, |instance| {
-            instance.cpu.iter_mut().for_each(Session::unbind);
-            #[cfg(feature = "cuda")]
-            instance.cuda.iter_mut().for_each(|cuda| cuda.1.unbind());
         })
     }
 
