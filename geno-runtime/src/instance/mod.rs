@@ -7,27 +7,19 @@ mod results;
 mod sessions;
 mod sizing;
 mod solving;
+mod starts;
 
 use std::fmt;
-use std::sync::Arc;
 
-use geno_ir::{Kind, Program, Shape};
+use geno_ir::{Kind, Program};
 
-use crate::data::{
-    Data, Usage, check_parameter, check_point, check_symmetry, derive_indices, derive_rest,
-};
+use crate::data::{Data, Usage, check_parameter, derive_indices, derive_rest};
 use crate::error::{Error, Result};
 use crate::evaluator::Dims;
-use crate::{Outcome, Ranks, Value};
+use crate::{Ranks, Value};
 pub use compiled::Compiled;
 use sessions::Sessions;
-
-/// A variable's start, as the caller gave it.
-#[derive(Clone)]
-struct Given {
-    shape: Shape,
-    entries: Arc<[f64]>,
-}
+use starts::Given;
 
 /// A model with its data, starts and back ends.
 ///
@@ -201,71 +193,6 @@ impl<'a> Instance<'a> {
             self.warm = Default::default();
         }
         (self.program, self.data, self.dims) = (program, data, dims);
-        Ok(())
-    }
-
-    /// Replaces a variable's start. The multipliers of a warm start belong to another point, and go.
-    pub fn start(&mut self, variable: usize, value: Value<'_>) -> Result<()> {
-        self.set_starts([(variable, value)])?;
-        self.warm = Default::default();
-        Ok(())
-    }
-
-    /// Goes back to the starts that came with the parameters, unless a later one has changed a size.
-    pub fn clear_starts(&mut self) {
-        for (start, first) in self.starts.iter_mut().zip(&self.first_starts) {
-            if !matches!((&*start, first), (Some(start), Some(first)) if start.shape != first.shape)
-            {
-                start.clone_from(first);
-            }
-        }
-        self.warm = Default::default();
-    }
-
-    /// Replaces all starts, and the multipliers.
-    pub fn warm_start(&mut self, variables: Vec<Value<'_>>, outcome: &Outcome) -> Result<()> {
-        self.set_starts(variables.into_iter().enumerate())?;
-        let (graph, dims) = (&self.program.model.graph, &self.dims.local);
-        let lens = self.program.primal.terms.iter().map(|term| {
-            let Shape { rows, cols } = graph.shape(term.argument);
-            dims[rows].saturating_mul(dims[cols])
-        });
-        // A solution for other data may have the same variables, but other constraints.
-        let [is_unfit] = self
-            .ranks
-            .any([!lens.eq(outcome.multipliers.iter().map(Vec::len))]);
-        self.warm = if is_unfit {
-            Default::default()
-        } else {
-            [outcome.multipliers.clone(), outcome.admm.clone()]
-        };
-        Ok(())
-    }
-
-    fn set_starts<'v>(
-        &mut self,
-        values: impl IntoIterator<Item = (usize, Value<'v>)>,
-    ) -> Result<()> {
-        self.ranks.check_thread()?;
-        let mut starts = self.starts.clone();
-        let checked = values.into_iter().try_for_each(|(variable, value)| {
-            let declaration = &self.program.model.variables[variable];
-            let subject = format!("the start of `{}`", declaration.name);
-            let (shape, entries) = check_point(&subject, declaration, value)?;
-            if declaration.symmetric {
-                check_symmetry(&subject, shape, &entries)?;
-            }
-            starts[variable] = Some(Given {
-                shape,
-                entries: entries.into(),
-            });
-            Ok(())
-        });
-        self.ranks.agree(checked)?;
-        self.check_starts_alike(&starts)?;
-        let dims = self.resolve(self.program, self.measures(), &starts)?;
-        self.resize(dims)?;
-        self.starts = starts;
         Ok(())
     }
 

@@ -1,15 +1,10 @@
 //! A solve, from the caller's options to the caller's types.
 
-use std::sync::Arc;
-
-use faer::MatRef;
 use geno_ir::{Convexity, Interval};
-use geno_kernels::host;
 
-use super::{Given, Instance, results};
+use super::{Instance, results};
 use crate::device::columns;
 use crate::error::Result;
-use crate::methods::Start;
 use crate::model::{Limits, Model};
 use crate::monitor::Monitor;
 use crate::session::{Binding, Written};
@@ -32,15 +27,7 @@ impl Instance<'_> {
         self.ranks.check_thread()?;
         self.ranks.agree(options.check())?;
         options.check_alike(&self.ranks)?;
-        let variables = (0..self.starts.len())
-            .map(|variable| self.solver_start(variable))
-            .collect();
-        let [multipliers, admm] = self.warm.clone();
-        let start = Start {
-            variables,
-            multipliers,
-            admm,
-        };
+        let start = self.solver_start();
         self.together(|instance| {
             instance.with_model(options, |model, written| {
                 let answer = solve(model, &start)?;
@@ -112,21 +99,5 @@ impl Instance<'_> {
             lifting: own.lifting && !self.ranks.are_several(),
             is_nonnegative,
         }
-    }
-
-    /// A variable's start in the solver's own form.
-    fn solver_start(&self, variable: usize) -> Option<Arc<[f64]>> {
-        let Given { shape, entries } = self.starts[variable].as_ref()?;
-        if !self.program.model.is_factored(variable) {
-            return Some(entries.clone());
-        }
-        let root = host::psd_root(MatRef::from_column_major_slice(
-            entries, shape.rows, shape.cols,
-        ));
-        Some(
-            root.col_iter()
-                .flat_map(|column| column.iter().copied())
-                .collect(),
-        )
     }
 }
