@@ -125,7 +125,7 @@ pub use geno_macros::model as __model;
 ///
 /// A scalar argument is an `f64`, a vector any [`VectorArg`], a matrix any [`MatrixArg`], and an
 /// `Index` any [`IndexArg`]. A call that returns an error leaves the solver unchanged. A solver is
-/// `Clone`, and clones share their matrices.
+/// `Clone`, and clones share their data.
 ///
 /// A solution has a public field for each variable and each `pub let`, `objective()`, `report()`,
 /// `dual_LABEL()` for each labelled constraint, and `ray()`: for `Unbounded` and `Unattained`, the

@@ -38,7 +38,7 @@ pub(crate) fn check_parameter<'a>(
                 usage.finite,
                 column_entries(&entries),
             )?;
-            return Ok(Data::Column(entries));
+            return Ok(Data::Column(entries.into()));
         }
         Contents::Index(entries) => return check_index(&subject, &entries),
         Contents::Matrix(matrix) => matrix,

@@ -35,7 +35,7 @@ pub(crate) fn derive_indices<'a>(model: &Model, own: &[Data<'a>]) -> Option<Vec<
                     .collect(),
             ),
             Derived::Pattern(..) => return None,
-            _ => Data::Column(Vec::new()),
+            _ => Data::Column(Arc::default()),
         });
     }
     Some(data)
@@ -51,12 +51,9 @@ pub(crate) fn derive_rest(model: &Model, data: &mut [Data<'_>], dims: &[usize]) 
             Derived::Owners(..) | Derived::Pattern(..) => continue,
             Derived::Entries(matrix, [i, j]) => {
                 let matrix = matrix_of(&data[matrix]).matrix();
-                data[position] = Data::Column(
-                    ones(i)
-                        .zip(ones(j))
-                        .map(|((i, _), (j, _))| entry(&matrix, i, j))
-                        .collect(),
-                );
+                let places = ones(i).zip(ones(j));
+                let entries = places.map(|((i, _), (j, _))| entry(&matrix, i, j));
+                data[position] = Data::Column(Arc::new(entries.collect()));
                 continue;
             }
             Derived::Places([i, j], height) => selection(

@@ -31,11 +31,11 @@ pub use nalgebra::ToNalgebra;
 pub use ndarray::ToNdarray;
 pub(crate) use usage::Usage;
 
-/// A checked parameter.
+/// A checked parameter. Clones share its entries.
 #[derive(Clone, Debug)]
 pub(crate) enum Data<'a> {
     /// A scalar or a vector. These are copied, so the caller may drop or change them.
-    Column(Vec<f64>),
+    Column(Arc<Vec<f64>>),
     Index(Arc<[u32]>, Measure),
     Matrix {
         matrix: Held<'a>,

@@ -96,7 +96,7 @@ impl<'a> Instance<'a> {
         for (data, declaration) in own.iter_mut().zip(&program.model.parameters) {
             data.join_groups(declaration, &ranks);
         }
-        let (written, (program, data)) = (program, specialize(program, &ranks, own));
+        let (written, (program, data)) = (program, specialize(program, &ranks, &own));
         let mut instance = Self {
             written,
             program,
@@ -152,7 +152,7 @@ impl<'a> Instance<'a> {
         if hidden.any(|derived| derived.sources().contains(&parameter)) {
             let mut own = self.own().to_vec();
             own[parameter] = data;
-            let (program, data) = specialize(self.written, &self.ranks, own);
+            let (program, data) = specialize(self.written, &self.ranks, &own);
             let dims = self
                 .resolve(
                     program,
@@ -200,12 +200,7 @@ impl<'a> Instance<'a> {
         if self.ranks.any([dims != self.dims]) == [false] {
             return Ok(());
         }
-        let data = match self.program.model.derived.is_empty() {
-            // Nothing can fail then, so the data need not be kept as it is.
-            true => std::mem::take(&mut self.data),
-            false => self.data.clone(),
-        };
-        self.rebuild(self.program, data, dims)
+        self.rebuild(self.program, self.data.clone(), dims)
     }
 }
 
@@ -213,21 +208,18 @@ impl<'a> Instance<'a> {
 fn specialize<'a>(
     written: &'static Program,
     ranks: &Ranks,
-    own: Vec<Data<'a>>,
+    own: &[Data<'a>],
 ) -> (&'static Program, Vec<Data<'a>>) {
-    if written.variants.is_empty() && written.model.derived.is_empty() {
-        return (written, own);
-    }
     let variants = written.variants.iter().filter(|_| !ranks.are_several());
     let mut suitable = variants
         .chain([written])
-        .filter_map(|program| Some((program, derive_indices(&program.model, &own)?)));
+        .filter_map(|program| Some((program, derive_indices(&program.model, own)?)));
     suitable
         .next()
         .expect("the model as written holds for any data")
 }
 
-/// A clone shares the matrices, and has back ends of its own.
+/// A clone shares the data, and has back ends of its own.
 impl Clone for Instance<'_> {
     fn clone(&self) -> Self {
         Self {
