@@ -152,6 +152,31 @@ fn solvers_on_one_matrix_share_its_converted_copy() {
     });
 }
 
+#[test]
+fn copies_that_are_made_from_one_address_are_all_shared() {
+    const N: usize = 2000;
+    isolated(&[FREE], || {
+        let is_stored = |i: usize, j: usize| (i + 2 * j).is_multiple_of(7);
+        let doubles = Mat::from_fn(N, N, |i, j| f64::from(is_stored(i, j)));
+        let (singles, b) = (doubles.map(|&entry| entry as f32), Col::<f64>::ones(N));
+        let make = || {
+            [
+                Solver::new(&doubles, &b),
+                Solver::new(doubles.transpose(), &b),
+                Solver::new(&singles, &b),
+            ]
+            .map(|solver| Box::new(solver.unwrap()))
+        };
+        let _first = make();
+        let before = peak_bytes().unwrap();
+        let _others = [(); 16].map(|()| make());
+        // Sixteen sparse copies of any one would take 110 MB.
+        let added = peak_bytes().unwrap() - before;
+        assert!(added < 55_000_000, "{added} bytes");
+        Col::zeros(0)
+    });
+}
+
 /// Each row and column has one rating of 5, ten times over. The best product is 4, which costs 1 + 2·4.
 #[test]
 #[ignore = "takes 1 GB"]

@@ -20,6 +20,8 @@ pub(crate) enum Contents<'a> {
     Column(Vec<f64>),
     Index(Vec<i128>),
     Matrix(Held<'a>),
+    /// A dense copy, and the address of its original.
+    Widened(Arc<Mat<f64>>, usize),
     /// A matrix of this shape that cannot be stored.
     TooLarge(usize, usize),
     /// Rows, of which the first has `cols` entries, and this one another number.
@@ -63,7 +65,7 @@ impl<'a> Value<'a> {
         convert: impl FnOnce() -> Option<Csr>,
     ) -> Self {
         let is_same = |copy: &Csr| copy.holds((rows, cols), entries());
-        let copy = copies::shared(values.as_ptr(), values.len(), is_same, convert);
+        let copy = copies::shared(values.as_ptr().addr(), values.len(), is_same, convert);
         let stored = |copy| Contents::Matrix(Held::Sparse(copy));
         Self(copy.map_or(Contents::TooLarge(rows, cols), stored))
     }
@@ -140,8 +142,8 @@ indices!([] &[i32], [] &Vec<i32>, [const N: usize] &[i32; N]);
 /// | Rows: `&Vec<Vec<f64>>`, `&[Vec<f64>]`, `&[[f64; N]; M]` | Copies them |
 /// | Any dense one of these with `f32` | Converts it |
 ///
-/// Solvers on the same matrix share one copy. A solver that borrows nothing can be `'static`. The features `ndarray` and `nalgebra` add the
-/// matrices and views of those crates, in the same ways.
+/// Solvers on the same matrix share one copy. A solver that borrows nothing can be `'static`.
+/// The features `ndarray` and `nalgebra` add the matrices and views of those crates, in the same ways.
 ///
 /// The trait is not meant to be implemented outside this crate.
 #[diagnostic::on_unimplemented(

@@ -28,7 +28,7 @@ pub(crate) fn check_parameter<'a>(
     value: Value<'a>,
 ) -> Result<Data<'a>> {
     let subject = format!("`{}`", declaration.name);
-    let mut held = match value.0 {
+    let (mut held, original) = match value.0 {
         Contents::TooLarge(rows, cols) => return Err(too_large(&subject, rows, cols)),
         Contents::Ragged { row, len, cols } => return Err(ragged(&subject, row, len, cols)),
         Contents::Column(entries) => {
@@ -41,7 +41,8 @@ pub(crate) fn check_parameter<'a>(
             return Ok(Data::Column(entries.into()));
         }
         Contents::Index(entries) => return check_index(&subject, &entries),
-        Contents::Matrix(matrix) => matrix,
+        Contents::Matrix(matrix) => (matrix, None),
+        Contents::Widened(copy, original) => (Held::Shared(copy), Some(original)),
     };
     let (rows, cols) = held.shape();
     let entries = rows.saturating_mul(cols);
@@ -49,7 +50,7 @@ pub(crate) fn check_parameter<'a>(
         && usage.multiplied
         && !usage.entrywise
         && entries >= SMALL
-        && let Some(sparse) = compress(dense)
+        && let Some(sparse) = compress(dense, original.unwrap_or(dense.as_ptr().addr()))
     {
         held = Held::Sparse(sparse);
     }
@@ -101,7 +102,8 @@ fn check_index(subject: &str, entries: &[i128]) -> Result<Data<'static>> {
 }
 
 /// The sparse form of a matrix that is mostly zeros. A sample saves a dense one the attempt.
-fn compress(matrix: MatRef<'_, f64>) -> Option<Arc<Csr>> {
+/// `original` is the address of what the caller has passed.
+fn compress(matrix: MatRef<'_, f64>, original: usize) -> Option<Arc<Csr>> {
     let (rows, cols) = matrix.shape();
     let mut places = noise(0).map(|share| 0.5 * (share + 1.0));
     let mut below = |len: usize| {
@@ -124,7 +126,7 @@ fn compress(matrix: MatRef<'_, f64>) -> Option<Arc<Csr>> {
         )
     };
     let convert = || on_idle_threads(|threads| Csr::from_dense(matrix, most as usize, threads));
-    copies::shared(matrix.as_ptr(), rows.saturating_mul(cols), is_same, convert)
+    copies::shared(original, rows.saturating_mul(cols), is_same, convert)
 }
 
 /// Checks a value for a variable. Returns its shape, and its entries column by column.
@@ -133,28 +135,28 @@ pub(crate) fn check_point(
     declaration: &Declaration,
     value: Value<'_>,
 ) -> Result<(Shape, Vec<f64>)> {
-    match value.0 {
-        Contents::TooLarge(rows, cols) => Err(too_large(subject, rows, cols)),
-        Contents::Ragged { row, len, cols } => Err(ragged(subject, row, len, cols)),
+    let matrix = match value.0 {
+        Contents::TooLarge(rows, cols) => return Err(too_large(subject, rows, cols)),
+        Contents::Ragged { row, len, cols } => return Err(ragged(subject, row, len, cols)),
         Contents::Column(entries) => {
             check_entries(subject, declaration.kind, true, column_entries(&entries))?;
-            Ok((Shape::new(entries.len(), 1), entries))
+            return Ok((Shape::new(entries.len(), 1), entries));
         }
         Contents::Index(_) => unreachable!("no variable is an index"),
-        Contents::Matrix(matrix) => {
-            let (rows, cols) = matrix.shape();
-            let mut entries = Vec::new();
-            let len = rows
-                .checked_mul(cols)
-                .filter(|&len| entries.try_reserve_exact(len).is_ok());
-            entries.resize(len.ok_or_else(|| too_large(subject, rows, cols))?, 0.0);
-            check_entries(subject, Kind::Matrix, true, matrix.entries())?;
-            matrix
-                .entries()
-                .for_each(|(i, j, value)| entries[i + j * rows] = value);
-            Ok((Shape::new(rows, cols), entries))
-        }
-    }
+        Contents::Matrix(matrix) => matrix,
+        Contents::Widened(copy, _) => Held::Shared(copy),
+    };
+    let (rows, cols) = matrix.shape();
+    let mut entries = Vec::new();
+    let len = rows
+        .checked_mul(cols)
+        .filter(|&len| entries.try_reserve_exact(len).is_ok());
+    entries.resize(len.ok_or_else(|| too_large(subject, rows, cols))?, 0.0);
+    check_entries(subject, Kind::Matrix, true, matrix.entries())?;
+    matrix
+        .entries()
+        .for_each(|(i, j, value)| entries[i + j * rows] = value);
+    Ok((Shape::new(rows, cols), entries))
 }
 
 /// Checks that a matrix, given column by column, is symmetric if it is square.

@@ -50,9 +50,9 @@ pub(super) fn widened<'a, 'm, T: Number>(
 ) -> Value<'a> {
     let (wide, entries) = (|i, j| (*entry(i, j)).into(), rows.saturating_mul(cols));
     let original = if entries > 0 {
-        entry(0, 0)
+        std::ptr::from_ref(entry(0, 0)).addr()
     } else {
-        std::ptr::null()
+        0
     };
     let is_same = |copy: &Mat<f64>| {
         let is_same = |i, j| copy[(i, j)].to_bits() == f64::to_bits(wide(i, j));
@@ -66,7 +66,7 @@ pub(super) fn widened<'a, 'm, T: Number>(
         Some(matrix)
     };
     match copies::shared(original, entries, is_same, convert) {
-        Some(copy) => Value::shared(copy),
+        Some(copy) => Value(Contents::Widened(copy, original)),
         None => Value(Contents::TooLarge(rows, cols)),
     }
 }
