@@ -120,7 +120,7 @@ pub use geno_macros::model as __model;
 /// | `solve()`, `solve_with(&options)` | The solution, or an error for any status but `Optimal`. |
 /// | `run(&options)` | The best point found, whatever the status. |
 /// | `gradient(…)` | The objective and its gradient, given each variable in declared order. |
-/// | `hessian(…)` | Its Hessian, over the variables in declared order and matrices by columns. |
+/// | `hessian(…)` | Its Hessian, over the variables in declared order and matrices by columns. A spectral function of a variable is an error. |
 /// | `explain()` | The rewritten model, its derivatives and its structure, as text. |
 ///
 /// A scalar argument is an `f64`, a vector any [`VectorArg`], a matrix any [`MatrixArg`], and an

@@ -223,3 +223,24 @@ fn a_hessian_that_is_not_finite_is_an_error() {
     assert_near(solver.hessian(4.0).unwrap()[(0, 0)], 0.375, 1e-5);
     assert!(solver.hessian(-1.0).is_err());
 }
+
+#[test]
+fn a_hessian_never_leaves_out_the_curvature_of_a_spectral_function() {
+    geno! {
+        struct Nuclear;
+        parameters Matrix C
+        variables Matrix X
+        min sum_squares(X - C) + normnuc(X)
+    }
+    geno! {
+        struct Scaled;
+        parameters Matrix C
+        variables Scalar t
+        min normnuc(C)*t^2
+    }
+    let c = mat![[2.0, 0.0], [0.0, -1.0]];
+    let error = Nuclear::new(&c).unwrap().hessian(&c).unwrap_err();
+    assert!(error.to_string().contains("`normnuc(X)`"), "{error}");
+    let hessian = Scaled::new(&c).unwrap().hessian(1.0).unwrap();
+    assert_near(hessian[(0, 0)], 6.0, 1e-12);
+}

@@ -1,7 +1,7 @@
 //! The derivatives of the objective as written, at a point of the caller's. They run on the CPU.
 
 use faer::Mat;
-use geno_ir::{Program, Shape};
+use geno_ir::{Model, Op, Program, Shape};
 
 use super::Instance;
 use super::results::arrays;
@@ -25,6 +25,7 @@ impl Instance<'_> {
     /// The objective's Hessian, from its product with each unit vector.
     pub fn hessian(&mut self, variables: Vec<Value<'_>>) -> Result<Mat<f64>> {
         let (program, x) = (self.program, self.point(variables)?);
+        check_curvature(&program.model)?;
         self.together(|instance| {
             let (len, mut hessian) = (x.len(), Mat::new());
             hessian
@@ -96,6 +97,20 @@ impl Instance<'_> {
         }
         Ok(x)
     }
+}
+
+/// The gradient of a spectral function is a subgradient that counts as constant. Other kinks are flat
+/// between their corners, but these are curved, so the Hessian would silently lack their part.
+fn check_curvature(model: &Model) -> Result<()> {
+    let graph = &model.graph;
+    let is_spectral = |&id: &_| matches!(graph.op(id), Op::Spectral(..)) && graph.varies(id);
+    let spectral = (graph.ancestors([model.objective]).into_iter()).find(is_spectral);
+    spectral.map_or(Ok(()), |id| {
+        Err(Error::new(format!(
+            "`hessian` has no second derivative of `{}`",
+            model.formula(id)
+        )))
+    })
 }
 
 fn gradient(
