@@ -38,10 +38,9 @@ impl Desk {
     /// The shares for new returns of the same assets. Bad data leaves the desk as it was.
     pub fn quote(&mut self, returns: &[f64]) -> Result<Vec<f64>, Error> {
         self.solver.set_returns(returns)?;
-        if let Some(last) = &self.last {
-            self.solver.warm_start(last)?;
-        }
-        Ok(self.last.insert(self.solver.solve()?).shares.to_vec())
+        let fit = self.solver.solve()?;
+        self.solver.warm_start(&fit)?;
+        Ok(self.last.insert(fit).shares.to_vec())
     }
 
     /// Changes to another set of assets.
@@ -56,9 +55,12 @@ impl Desk {
         serde_json::to_string(&self.last)
     }
 
-    /// Makes a saved solution the start of the next quote.
-    pub fn restore(&mut self, saved: &str) -> serde_json::Result<()> {
-        self.last = serde_json::from_str(saved)?;
+    /// Makes a saved solution the start of the next quote. One for other assets is an error.
+    pub fn restore(&mut self, saved: &str) -> Result<(), Box<dyn std::error::Error>> {
+        if let Some(fit) = serde_json::from_str(saved)? {
+            self.solver.warm_start(&fit)?;
+            self.last = Some(fit);
+        }
         Ok(())
     }
 }

@@ -40,8 +40,10 @@ fn a_desk_follows_its_data_through_an_error_a_new_size_and_a_restart() {
     let mut desk = service::Desk::new(Mat::identity(2, 2), &[0.0; 2]).unwrap();
     assert_close(desk.quote(&[0.1, 0.5]).unwrap()[0], 0.4, 1e-5);
     assert!(desk.quote(&[0.0; 3]).is_err());
+    let stale = desk.save().unwrap();
     let unit = geno::ToVec::to_vec(&Mat::<f64>::identity(4, 4));
     desk.relist(&unit, &[0.0; 4]).unwrap();
+    assert!(desk.restore(&stale).is_err());
     assert_close(desk.quote(&[0.4, 0.0, 0.0, 0.0]).unwrap()[0], 0.4, 1e-5);
     let mut restarted = service::Desk::new(Mat::identity(4, 4), &[0.0; 4]).unwrap();
     restarted.restore(&desk.save().unwrap()).unwrap();
