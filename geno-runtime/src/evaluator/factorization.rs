@@ -9,6 +9,11 @@ use super::spectral;
 use crate::device::Device;
 use crate::error::Result;
 
+/// A matrix is symmetric up to this relative difference, as rounding lets an iterate drift.
+const DRIFT: f64 = 1e-6;
+/// Cholesky reads only one triangle, so its factors are used only up to this difference.
+const ROUNDING: f64 = 1e-14;
+
 /// Something that needs the factors of `matrix`. All views are packed.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Task {
@@ -158,12 +163,11 @@ impl Factorization {
                 (matrix[(i, j)] - matrix[(j, i)]).abs() / size
             })
             .fold(0.0, f64::max);
-        // Rounding lets an iterate drift from symmetry; Cholesky reads only one triangle.
-        let is_symmetric = asymmetry <= 1e-6;
+        let is_symmetric = asymmetry <= DRIFT;
         let is_definite = is_symmetric && self.cholesky.factor(matrix, device.threads);
         self.is_indefinite = is_symmetric && !is_definite;
         self.is_barrier |= is_definite;
-        if is_definite && asymmetry <= 1e-14 {
+        if is_definite && asymmetry <= ROUNDING {
             self.factors = Factors::Definite;
         } else {
             self.lu.factor(matrix);
