@@ -14,15 +14,17 @@ pub(super) struct Cell<'t> {
 impl<'t> Cell<'t> {
     #[inline(always)]
     pub(super) fn new(source: &'t str) -> Self {
-        let is_bare = |byte: &u8| (b'#'..=b'~').contains(byte);
-        let bytes = source.as_bytes();
-        if bytes.first().is_some_and(is_bare) && bytes.last().is_some_and(is_bare) {
-            return Self {
-                text: source,
-                is_quoted: false,
-            };
-        }
-        Self::trimmed(source)
+        let is_bare = |byte: u8| (b'#'..=b'~').contains(&byte);
+        let (text, is_quoted) = match *source.as_bytes() {
+            [first @ last] | [first, .., last] if is_bare(first) && is_bare(last) => {
+                (source, false)
+            }
+            [b'"', first, .., last, b'"'] if is_bare(first) && is_bare(last) => {
+                (&source[1..source.len() - 1], true)
+            }
+            _ => return Self::trimmed(source),
+        };
+        Self { text, is_quoted }
     }
 
     fn trimmed(source: &'t str) -> Self {

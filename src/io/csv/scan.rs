@@ -144,7 +144,18 @@ impl<'t> Cells<'t> {
         }
     }
 
+    #[inline(always)]
     fn end_of_quoted_cell(&mut self, start: usize) -> usize {
+        let bytes = self.text.as_bytes();
+        let stop = start + 1 + length_of_cell(&bytes[start + 1..], b'"');
+        match bytes[stop..] {
+            [b'"', next, ..] if next == self.delimiter.byte() || next == b'\n' => stop + 1,
+            _ => self.search_past_quotes(start),
+        }
+    }
+
+    /// The end of any quoted cell: also one with line ends or quotes in it, or text after it.
+    fn search_past_quotes(&mut self, start: usize) -> usize {
         let bytes = self.text.as_bytes();
         let mut offset = start + 1;
         while let Some(distance) = memchr(b'"', &bytes[offset..]) {
