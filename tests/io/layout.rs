@@ -47,6 +47,14 @@ fn a_row_that_starts_with_a_hash_is_data() {
 }
 
 #[test]
+fn a_row_of_words_that_starts_with_a_hash_is_data_where_words_belong() {
+    for text in ["id,name\n1,Ann\n#B,Bo\n", "id,name,n\n1,Ann,2\n#B,Bo,\n"] {
+        let table = with_file(text, |path| read_csv(path)).unwrap();
+        assert_eq!(table.text("name").unwrap(), ["Ann", "Bo"]);
+    }
+}
+
+#[test]
 fn comments_are_not_rows() {
     for comment in [
         "#5,6",
@@ -54,6 +62,7 @@ fn comments_are_not_rows() {
         "#5,NA",
         "#5,6,7",
         "# checked, twice",
+        "#checked,twice",
         "# a 3,\"5 disk",
         "#Total,6",
     ] {

@@ -11,11 +11,12 @@ use crate::io::error::Fault;
 /// The rows of data, and the largest of their extents.
 pub(super) fn rows(scanner: Scanner<'_>, layout: &Layout<'_>) -> Result<(RowSet, usize), Fault> {
     let starts_with_numbers = LazyCell::new(|| starts_with_numbers(scanner, layout));
+    let model = LazyCell::new(|| scanner.rows(layout.body).find(|row| !row.may_be_comment));
     let mut rows = RowSet::new(scanner.text)?;
     let (mut last, mut extent) = (None, 0);
     for row in scanner.rows(layout.body) {
         let fits = layout.width.fits(&row);
-        if row.may_be_comment && (!fits || is_comment(&row, *starts_with_numbers)) {
+        if row.may_be_comment && (!fits || is_comment(&row, model.as_ref(), *starts_with_numbers)) {
             continue;
         }
         // A row of empty cells is a sample with every value missing, unless it pads the end of
@@ -51,8 +52,8 @@ fn starts_with_numbers(scanner: Scanner<'_>, layout: &Layout<'_>) -> bool {
 }
 
 /// Whether a line that starts with `#` is a comment although it has the table's width. `#7` is a
-/// commented-out 7 among numbers, and a label among labels.
-fn is_comment(row: &Row<'_>, starts_with_numbers: bool) -> bool {
+/// commented-out 7 among numbers, and a label among labels. `model` is a row that is no comment.
+fn is_comment(row: &Row<'_>, model: Option<&Row<'_>>, starts_with_numbers: bool) -> bool {
     let is_value = |cell: &str| is_numeric(cell) || is_missing(cell);
     let cells = || row.texts().map(without_hash);
     let first = without_hash(row.cell(0).text);
@@ -61,6 +62,14 @@ fn is_comment(row: &Row<'_>, starts_with_numbers: bool) -> bool {
         return true;
     }
     let is_prose = !cells().any(|cell| !cell.is_empty() && is_value(cell));
-    (is_prose && (is_spaced || starts_with_numbers))
+    // The first cell does not count, since its `#` may make it a label.
+    let has_word_among_numbers = || {
+        let mut pairs = row
+            .texts()
+            .zip(model.into_iter().flat_map(Row::texts))
+            .skip(1);
+        row.width == 1 || pairs.any(|(cell, usual)| !cell.is_empty() && is_numeric(usual))
+    };
+    (is_prose && (is_spaced || (starts_with_numbers && has_word_among_numbers())))
         || (starts_with_numbers && cells().all(is_value))
 }
