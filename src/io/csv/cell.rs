@@ -16,9 +16,8 @@ impl<'t> Cell<'t> {
     pub(super) fn new(source: &'t str) -> Self {
         let is_bare = |byte: u8| (b'#'..=b'~').contains(&byte);
         let (text, is_quoted) = match *source.as_bytes() {
-            [first @ last] | [first, .., last] if is_bare(first) && is_bare(last) => {
-                (source, false)
-            }
+            [only] if is_bare(only) => (source, false),
+            [first, .., last] if is_bare(first) && is_bare(last) => (source, false),
             [b'"', first, .., last, b'"'] if is_bare(first) && is_bare(last) => {
                 (&source[1..source.len() - 1], true)
             }
