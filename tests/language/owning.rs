@@ -161,6 +161,22 @@ fn reload_takes_the_sizes_that_a_setter_refuses() {
 }
 
 #[test]
+fn a_scalar_that_would_resize_a_start_points_to_reload() {
+    geno! {
+        struct Ones;
+        parameters Scalar k
+        variables Vector x[k]
+        min norm2(x - 1)^2
+    }
+    let mut solver = Ones::new(2.0).unwrap();
+    solver.start_x(&[0.0, 0.0]).unwrap();
+    for (k, helps) in [(3.0, true), (2.5, false)] {
+        let refusal = solver.set_k(k).unwrap_err().to_string();
+        assert_eq!(refusal.contains("`reload`"), helps, "{refusal}");
+    }
+}
+
+#[test]
 fn cleared_starts_are_those_of_new() {
     geno! {
         struct Wells;

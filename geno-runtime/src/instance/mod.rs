@@ -137,11 +137,17 @@ impl<'a> Instance<'a> {
             measure => (measure.rows, measure.cols),
         };
         let [is_resized] = self.ranks.any([size(&data) != size(&self.data[parameter])]);
-        let advise = |error| match is_resized {
-            true => Error::new(format!(
-                "{error}; `reload` takes all parameters at once, in any sizes"
-            )),
-            false => error,
+        let resolve = |program, measures: Vec<_>| {
+            let with = |starts| self.resolve(program, measures.clone(), starts);
+            // A scalar or an index can change a size too, which only a start may stand against.
+            with(&self.starts).map_err(|error| {
+                match is_resized || with(&self.first_starts).is_ok() {
+                    true => Error::new(format!(
+                        "{error}; `reload` takes all parameters at once, in any sizes"
+                    )),
+                    false => error,
+                }
+            })
         };
         let mut hidden = self
             .written
@@ -153,20 +159,12 @@ impl<'a> Instance<'a> {
             let mut own = self.own().to_vec();
             own[parameter] = data;
             let (program, data) = specialize(self.written, &self.ranks, &own);
-            let dims = self
-                .resolve(
-                    program,
-                    data.iter().map(Data::measure).collect(),
-                    &self.starts,
-                )
-                .map_err(advise)?;
+            let dims = resolve(program, data.iter().map(Data::measure).collect())?;
             return self.rebuild(program, data, dims);
         }
         let mut measures = self.measures();
         measures[parameter] = data.measure();
-        let dims = self
-            .resolve(self.program, measures, &self.starts)
-            .map_err(advise)?;
+        let dims = resolve(self.program, measures)?;
         self.resize(dims)?;
         self.data[parameter] = data;
         self.sessions.invalidate(parameter);
