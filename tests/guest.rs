@@ -154,7 +154,8 @@ fn solvers_on_one_matrix_share_its_converted_copy() {
 
 #[test]
 fn copies_that_are_made_from_one_address_are_all_shared() {
-    const N: usize = 2000;
+    // The passing dense copy of `singles` is over 32 MiB, so that glibc gives it back at once.
+    const N: usize = 2100;
     isolated(&[FREE], || {
         let is_stored = |i: usize, j: usize| (i + 2 * j).is_multiple_of(7);
         let doubles = Mat::from_fn(N, N, |i, j| f64::from(is_stored(i, j)));
@@ -170,7 +171,7 @@ fn copies_that_are_made_from_one_address_are_all_shared() {
         let _first = make();
         let before = peak_bytes().unwrap();
         let _others = [(); 16].map(|()| make());
-        // Sixteen sparse copies of any one would take 110 MB.
+        // Sixteen sparse copies of any one would take 120 MB.
         let added = peak_bytes().unwrap() - before;
         assert!(added < 55_000_000, "{added} bytes");
         Col::zeros(0)
