@@ -2,7 +2,7 @@
 //!
 //! Both read files as people save them: UTF-8 or UTF-16, any line ending, blank lines and `#`
 //! comments. Whatever is missing or ambiguous is a [`ReadError`] with the file, line and column.
-//! A file may hold up to 4 GiB, and running out of memory is a [`ReadError`] too.
+//! A file may hold up to 4 GiB, and memory that the system refuses is a [`ReadError`] too.
 //!
 //! ```no_run
 //! let samples = geno::io::read_libsvm("heart_scale")?;
