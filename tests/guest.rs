@@ -94,7 +94,7 @@ fn sixty_four_solvers_under_a_memory_cap_give_the_answer_of_one() {
             drop(gate.read());
             let mut solver = Solver::new(&a, &b).unwrap();
             assert!(solver.run(&options).unwrap().x == alone.x);
-            Box::new(solver)
+            solver
         };
         let _solvers = thread::scope(|scope| {
             let closed = gate.write();
@@ -132,7 +132,7 @@ fn solvers_on_one_matrix_share_its_converted_copy() {
                 Solver::new(&mostly_zeros, &b),
                 Solver::new(&singles, &b),
             ]
-            .map(|solver| Box::new(solver.unwrap()))
+            .map(Result::unwrap)
         };
         let before = peak_bytes().unwrap();
         let mut solvers = thread::scope(|scope| {
@@ -166,7 +166,7 @@ fn copies_that_are_made_from_one_address_are_all_shared() {
                 Solver::new(doubles.transpose(), &b),
                 Solver::new(&singles, &b),
             ]
-            .map(|solver| Box::new(solver.unwrap()))
+            .map(Result::unwrap)
         };
         let _first = make();
         let before = peak_bytes().unwrap();

@@ -8,12 +8,13 @@ use crate::device::Device;
 use crate::error::Result;
 use crate::session::{Binding, Session};
 
+/// They take several kilobytes, and are boxed so that a solver is cheap to move.
 #[derive(Default)]
 pub(super) struct Sessions<'a> {
-    pub cpu: Option<Session<Cpu<'a>>>,
+    pub cpu: Option<Box<Session<Cpu<'a>>>>,
     /// With the GPU's ordinal.
     #[cfg(feature = "cuda")]
-    cuda: Option<(usize, Session<geno_kernels::Cuda>)>,
+    cuda: Option<(usize, Box<Session<geno_kernels::Cuda>>)>,
 }
 
 /// Calls a method of [`Session`] on each that there is.
@@ -47,7 +48,7 @@ impl Instance<'_> {
             crate::Device::Cpu => {
                 let session = match sessions.cpu.take() {
                     Some(session) => session,
-                    None => Session::new(Cpu::new(), self.data.len())?,
+                    None => Session::new(Cpu::new(), self.data.len())?.into(),
                 };
                 let session = sessions.cpu.insert(session);
                 session.backend.set_threads(threads);
@@ -57,7 +58,7 @@ impl Instance<'_> {
             crate::Device::Cuda(ordinal) => {
                 let session = match sessions.cuda.take() {
                     Some((same, session)) if same == ordinal => session,
-                    _ => Session::new(geno_kernels::Cuda::new(ordinal)?, self.data.len())?,
+                    _ => Session::new(geno_kernels::Cuda::new(ordinal)?, self.data.len())?.into(),
                 };
                 let (_, session) = sessions.cuda.insert((ordinal, session));
                 session.open(self.program, &self.data, &self.dims, &self.ranks, threads)
