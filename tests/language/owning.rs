@@ -133,7 +133,7 @@ fn a_matrix_that_has_changed_in_place_is_copied_anew() {
         (by_columns.val_mut()[N - 1], by_rows.val_mut()[N - 1]) = (last, last);
         rows[N - 1][0] = last;
         // The slope through ones is the sum of the column over that of its squares.
-        let (slope, ones) = ((4999.0 + last) / (4999.0 + last * last), &[1.0; N]);
+        let (slope, ones) = ((4999.0 + last) / (4999.0 + last * last), &vec![1.0; N]);
         for solver in [
             Fit::new(&by_columns, ones),
             Fit::new(&by_rows, ones),
