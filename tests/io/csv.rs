@@ -42,6 +42,7 @@ fn faults_are_placed() {
         ("NA,4", 1, "`NA` is not a finite number"),
         ("3,NaN", 2, "not a finite number"),
         ("#N/A,4", 1, "not a finite number"),
+        ("--3,4", 1, "not a finite number"),
         ("3,4 kg", 2, "not a finite number"),
         ("3,\"1,234.5\"", 2, "thousands separator"),
         ("3,\"1,234\"", 2, "thousands separator"),

@@ -43,10 +43,26 @@ impl Plain {
         if self.mark != b'.' || self.is_in_doubt {
             return None;
         }
-        let (value, len) = fast_float2::parse_partial::<f64, _>(bytes).ok()?;
+        let sign = sign_len(bytes)?;
+        let digits = &bytes[sign..];
+        if matches!(digits, [b'+' | b'-', ..]) && sign > 0 {
+            return None;
+        }
+        let (size, len) = fast_float2::parse_partial::<f64, _>(digits).ok()?;
         self.is_long = len > POWERS.len();
-        value.is_finite().then_some((value, len))
+        size.is_finite().then(|| (signed(size, sign), sign + len))
     }
+}
+
+/// 1 for a minus. Signs are too irregular to branch on, so they are counted and then set as a bit.
+#[inline(always)]
+fn sign_len(bytes: &[u8]) -> Option<usize> {
+    Some(usize::from(*bytes.first()? == b'-'))
+}
+
+#[inline(always)]
+fn signed(size: f64, sign_len: usize) -> f64 {
+    f64::from_bits(size.to_bits() | (sign_len as u64) << 63)
 }
 
 /// A number of at most 15 digits, with its length and its digits after the mark.
@@ -60,7 +76,7 @@ fn short(bytes: &[u8], mark: u8) -> Option<(f64, usize, usize)> {
         }
         end
     };
-    let sign = usize::from(*bytes.first()? == b'-');
+    let sign = sign_len(bytes)?;
     let whole = end_of_digits(sign);
     let (mut len, mut decimals) = (whole, 0);
     if bytes.get(whole) == Some(&mark) {
@@ -71,7 +87,6 @@ fn short(bytes: &[u8], mark: u8) -> Option<(f64, usize, usize)> {
         .contains(&(whole - sign + decimals))
         .then(|| {
             let size = digits as f64 / POWERS[decimals];
-            let value = f64::from_bits(size.to_bits() | (sign as u64) << 63);
-            (value, len, decimals)
+            (signed(size, sign), len, decimals)
         })
 }
