@@ -26,30 +26,6 @@ fn a_formula_keeps_its_meaning() {
 }
 
 #[test]
-fn only_what_is_convex_is_called_so() {
-    let (always, unknown) = ("convex\n", "not known to be convex");
-    let by_sign = "convex if no scalar parameter is negative";
-    for (objective, verdict) in [
-        ("norm2(A*x - b) + logsumexp(A*x) + x'*P*x", always),
-        ("sum(log(exp(x*b')*vector(1)))", always),
-        ("sum(huber(c*x, 1))", always),
-        ("sum(huber(A*x - b, c))", by_sign),
-        ("c*norm1(x)", by_sign),
-        ("sum(huber(t*x, 1))", unknown),
-        ("sum(huber(x, -1))", unknown),
-        ("sum(huber(x, t))", unknown),
-        ("x'*A*x", unknown),
-        ("-norm2(x)", unknown),
-    ] {
-        let text = Program::new(model(&format!("{START} {objective}"))).explain();
-        assert!(
-            text.contains(&format!("the problem is {verdict}")),
-            "{text}"
-        );
-    }
-}
-
-#[test]
 fn constraints_and_structure_are_listed() {
     let source = format!("{START} norm1(A*x - 2*b) + norm1(x) st cap: 2*t <= 6; sum(x) == t");
     let text = Program::new(model(&source)).explain();

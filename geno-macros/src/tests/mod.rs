@@ -1,6 +1,7 @@
 //! The stages, without the compiler. The wording of faults is tested in `tests/ui`.
 
 mod checking;
+mod convexity;
 mod expanding;
 mod explaining;
 mod lexing;
