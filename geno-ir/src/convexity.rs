@@ -369,7 +369,11 @@ fn special_form(model: &Model, id: Id, table: &[Traits]) -> Option<Traits> {
         ..Traits::default()
     };
     let (nonnegative, convex) = match graph.op(id) {
-        Op::Unary(Unary::Exp, mean) => return averaged_logarithm(graph, mean).map(concave),
+        // A geometric mean.
+        Op::Unary(Unary::Exp, mean) => {
+            let known = graph.mean_logarithms.iter().find(|pair| pair.0 == mean);
+            return known.map(|pair| concave(pair.1));
+        }
         Op::Binary(Binary::Pow, ..) => match graph.powers_within(id)? {
             (z, 1.0..) => (true, of(z).nonnegative && of(z).convex),
             (z, _) => return of(z).nonnegative.then(|| concave(z)),
@@ -421,17 +425,6 @@ fn special_form(model: &Model, id: Id, table: &[Traits]) -> Option<Traits> {
         convex,
         ..Traits::default()
     })
-}
-
-/// The `z` of `mean(log(z))`, where the mean may be by group.
-fn averaged_logarithm(graph: &Graph, mean: Id) -> Option<Id> {
-    let Op::Binary(Binary::Mul, _, total) = graph.op(mean) else {
-        return None;
-    };
-    match graph.op(graph.summands(total)?) {
-        Op::Unary(Unary::Log, z) if graph.means.contains(&mean) => Some(z),
-        _ => None,
-    }
 }
 
 /// The `z` of `sum(exp(z))`, or of `exp(z)` times weights that are not negative.

@@ -37,8 +37,8 @@ pub struct Graph {
     pub(crate) partitions: Vec<Id>,
     /// Those that have a single positive entry in each row, and so pick entries.
     pub(crate) selections: Vec<Id>,
-    /// The products that are a sum over its number of terms.
-    pub(crate) means: Vec<Id>,
+    /// The nodes that are `mean(log(z))`, each with its `z`. Their form does not show the weights.
+    pub(crate) mean_logarithms: Vec<(Id, Id)>,
     /// For the rows of each running sum, the size one less.
     #[serde(skip)]
     pub(crate) predecessors: FxHashMap<Dim, Dim>,

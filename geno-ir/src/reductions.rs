@@ -51,7 +51,14 @@ impl Graph {
                 let (total, count) = (self.group_sums(a, groups), self.group_sizes(a, groups));
                 let factor = self.reciprocal(count);
                 let mean = self.mul(factor, total);
-                self.means.push(mean);
+                let terms = if let Op::Transpose(b) = self.op(a) {
+                    b
+                } else {
+                    a
+                };
+                if let Op::Unary(Unary::Log, z) = self.op(terms) {
+                    self.mean_logarithms.push((mean, z));
+                }
                 mean
             }
             Reduction::Max => self.group_max(a, groups),

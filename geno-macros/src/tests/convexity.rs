@@ -68,3 +68,21 @@ fn the_sign_of_a_weight_follows_from_the_range_of_the_data() {
         );
     }
 }
+
+#[test]
+fn only_a_plain_mean_of_logarithms_is_a_geometric_mean() {
+    for (function, is_concave) in [
+        ("geo_mean(x)", true),
+        ("exp(mean(log(x')))", true),
+        ("sum(geo_mean(x*b', axis=0))", true),
+        ("exp(mean(2*log(x)))", false),
+        ("exp(mean(-log(x)))", false),
+        ("exp(mean(sum(log(x*b'), axis=1)))", false),
+    ] {
+        assert_eq!(
+            is_convex(&format!("-{function}"), Interval::ANY),
+            is_concave,
+            "{function}"
+        );
+    }
+}
