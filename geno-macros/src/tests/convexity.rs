@@ -86,3 +86,19 @@ fn only_a_plain_mean_of_logarithms_is_a_geometric_mean() {
         );
     }
 }
+
+#[test]
+fn a_perspective_divides_by_its_own_entry() {
+    for (function, is_concave) in [
+        ("x.*log(1 + (A'*A*x)./x)", true),
+        ("x.*log(1 + cumsum(t./x))", false),
+        ("x.*log(1 + P*(t./x))", false),
+    ] {
+        let rest = format!("-sum({function}) st x >= 0");
+        assert_eq!(
+            is_convex(&rest, Interval(0.0, 1.0)),
+            is_concave,
+            "{function}"
+        );
+    }
+}
