@@ -64,7 +64,7 @@ pub(crate) struct Smoother {
     pub penalties: Vec<Id>,
     /// The variables declared symmetric, which the graph holds as `(V + V') / 2`.
     symmetric: Vec<Id>,
-    /// For a smoothed kink, the same function with no smoothing.
+    /// For a smoothed kink at which the value is zero, the same function with no smoothing.
     piecewise: HashMap<Id, Id>,
     /// For a smoothed largest entry, the exact one.
     shifts: HashMap<Id, Id>,
@@ -94,7 +94,7 @@ impl Smoother {
     fn replace(&mut self, graph: &mut Graph, op: Op) -> Option<Id> {
         let is_power = |graph: &Graph, id| graph.literal(id).is_some_and(|power| power > 1.0);
         let (smoothed, piecewise) = match op {
-            // A power above 1 irons the kink out.
+            // A power above 1 irons out a kink at which the value is zero.
             Op::Unary(Unary::Square, a) => {
                 return self.piecewise.get(&a).map(|&a| graph.square(a));
             }
@@ -115,8 +115,14 @@ impl Smoother {
                 self.signed.insert(smoothed, z);
                 (smoothed, graph.piecewise_abs(z))
             }
-            Op::Binary(Binary::Max, a, b) => self.larger(graph, a, b, 1.0),
-            Op::Binary(Binary::Min, a, b) => self.larger(graph, a, b, -1.0),
+            Op::Binary(function @ (Binary::Max | Binary::Min), a, b) => {
+                let sign = if function == Binary::Max { 1.0 } else { -1.0 };
+                let (smoothed, piecewise) = self.larger(graph, a, b, sign);
+                if !graph.is(a, 0.0) && !graph.is(b, 0.0) {
+                    return Some(smoothed);
+                }
+                (smoothed, piecewise)
+            }
             Op::Binary(Binary::Pow, total, root) => {
                 let (z, p, groups) = graph.power_norm_arguments(total, root)?;
                 (

@@ -14,6 +14,7 @@
 mod additions;
 mod forms;
 mod interface;
+mod kinks;
 mod names;
 mod owning;
 mod saving;
