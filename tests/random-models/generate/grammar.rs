@@ -230,6 +230,11 @@ pub const IDIOMS: &[Form] = &[
     ("11", "norm2({11}*{uv}).^2"),
     ("rc", "sqrt({rc}.^2) + abs({11}*{rc}).^2"),
     ("rc", "abs({+rc}) + sqrt({+rc}).^2"),
+    (
+        "rc",
+        "relu(abs({rc}) - c) + max(0, abs({11}) - 0.3) .* relu(abs({rc}) - {rc})",
+    ),
+    ("rc", "max({rc}, {rc}).^2 + relu({rc}).^2"),
     ("11", "log(det({*uu}))"),
     ("rc", "inv({*rr}) * {rc}"),
     ("rc", "{rc} * inv({*cc})'"),
