@@ -28,6 +28,10 @@ pub struct Measure {
 pub enum Requirement {
     /// The scalar parameter at this position is a whole number.
     Whole(usize),
+    /// The scalar parameter at this position is not negative.
+    Nonnegative(usize),
+    /// The scalar parameter at this position is not zero.
+    Nonzero(usize),
     /// The quantity has this value.
     Equal(Quantity, Formula),
     /// The value is a size.
@@ -317,6 +321,16 @@ impl Data<'_> {
                 } else {
                     return Ok(());
                 }
+            }
+            &Requirement::Nonnegative(position) | &Requirement::Nonzero(position) => {
+                let name = &self.sizes.parameters[position].0;
+                let value = self.parameters[position].value;
+                let wanted = match requirement {
+                    Requirement::Nonnegative(_) if value < 0.0 => "that is not negative",
+                    Requirement::Nonzero(_) if value == 0.0 => "other than 0",
+                    _ => return Ok(()),
+                };
+                format!("`{name}` is {value:?}, but `{text}` needs a number {wanted}")
             }
             Requirement::Equal(quantity, formula) => {
                 let found = self.measure(*quantity);

@@ -159,6 +159,18 @@ fn a_difference_or_a_shape_must_fit_the_data() {
 }
 
 #[test]
+fn a_count_or_a_power_without_a_meaning_is_named() {
+    geno! { parameters Scalar k, p variables Vector x[3] min sum_largest(x, k) + norm(x - 1, p) }
+    let negative = "`k` is -1.0, but `sum_largest(x, k)` needs a number that is not negative";
+    assert_refused(Solver::new(-1.0, 3.0), negative);
+    assert_refused(Solver::new(0.0, 3.0).unwrap().set_k(-1.0), negative);
+    assert_refused(
+        Solver::new(1.0, 0.0),
+        "`p` is 0.0, but `norm(x - 1, p)` needs a number other than 0",
+    );
+}
+
+#[test]
 fn crossed_bounds_name_the_entry() {
     geno! {
         parameters Matrix L, U Vector l, u

@@ -53,8 +53,21 @@ impl<'a> Checker<'a> {
         )))
     }
 
-    pub(super) fn sum_largest(&mut self, a: Typed, k: (&Expr, Typed)) -> Option<Typed> {
+    pub(super) fn sum_largest(
+        &mut self,
+        a: Typed,
+        k: (&Expr, Typed),
+        place: Place,
+    ) -> Option<Typed> {
+        if matches!(&k.0.node, Node::Negate(size) if matches!(size.node, Node::Number(_))) {
+            let fault = Diagnostic::new(k.0.place, "the count of `sum_largest` cannot be negative");
+            return self.fail(fault.help("the sum of the smallest is `-sum_largest(-x, k)`"));
+        }
         let k = self.constant("the count of `sum_largest`", k)?;
+        if let Term::Parameter(position) = k {
+            self.inference
+                .require(place, Requirement::Nonnegative(position));
+        }
         Some(Typed::scalar(Term::Two(
             Graph::sum_largest,
             a.term.into(),
@@ -92,6 +105,10 @@ impl<'a> Checker<'a> {
                 typed => self.constant("the `p` of `norm`", (p, typed))?,
             },
         };
+        if let Term::Parameter(position) = p {
+            self.inference
+                .require(place, Requirement::Nonzero(position));
+        }
         if let (Over::Groups(index), Term::Number(f64::INFINITY)) = (over, &p) {
             self.inference.require(place, Requirement::Filled(index));
         }

@@ -225,7 +225,7 @@ impl<'a> Checker<'a> {
             }
             (Function::QuadForm, Some(second)) => self.quad_form([first, second], place),
             (Function::QuadOverLin, Some(second)) => self.quad_over_lin(first.1, second),
-            (Function::SumLargest, Some(second)) => self.sum_largest(first.1, second),
+            (Function::SumLargest, Some(second)) => self.sum_largest(first.1, second, place),
             (Function::Dot, Some(second)) => self.dot([first, second], place),
             _ => self.apply(function, name.text, first, place),
         }

@@ -221,7 +221,11 @@ impl Inference {
             Requirement::Equal(product @ Quantity::Product(_), value) => {
                 Requirement::Equal(product, normal(value))
             }
-            Requirement::Whole(_) | Requirement::Filled(_) | Requirement::Equal(..) => requirement,
+            Requirement::Whole(_)
+            | Requirement::Nonnegative(_)
+            | Requirement::Nonzero(_)
+            | Requirement::Filled(_)
+            | Requirement::Equal(..) => requirement,
             Requirement::Within(index, size) => Requirement::Within(index, normal(size)),
             Requirement::Size(size) => Requirement::Size(normal(size)),
             Requirement::Index(index, size) => Requirement::Index(normal(index), normal(size)),

@@ -95,3 +95,11 @@ fn a_variable_needs_a_start_unless_all_its_sizes_are_fixed() {
         assert_eq!(model.sizes.free_variables(), free, "{variables}");
     }
 }
+
+#[test]
+fn a_negative_count_is_refused() {
+    assert_eq!(
+        faults(&format!("{START} sum_largest(x, -2) <= 0")),
+        ["the count of `sum_largest` cannot be negative"]
+    );
+}
