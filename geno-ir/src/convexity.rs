@@ -26,15 +26,6 @@ impl Traits {
         concave: true,
     };
 
-    /// A constant with entries between these two.
-    fn between(least: f64, largest: f64) -> Self {
-        Self {
-            nonnegative: least >= 0.0,
-            nonpositive: largest <= 0.0,
-            ..Self::AFFINE
-        }
-    }
-
     fn is_affine(self) -> bool {
         self.convex && self.concave
     }
@@ -183,13 +174,12 @@ impl Program {
             .ancestors(lower_bounds().map(|pair| pair.1.value));
         for id in limits.into_iter().chain(model.graph.ancestors(roots)) {
             let interval = match model.graph.op(id) {
-                Op::Parameter(_) if model.graph.is_indicator(id) => Interval(0.0, 1.0),
+                Op::Parameter(_) if model.graph.is_indicator(id) => Interval::NONNEGATIVE,
                 Op::Parameter(position) => parameters[position],
                 op => Interval::of(op, |operand| intervals[operand.index()]),
             };
             intervals[id.index()] = interval;
             let mut traits = match model.graph.op(id) {
-                Op::Parameter(_) => Traits::AFFINE,
                 // Bounds hold at every point that is evaluated.
                 Op::Variable(_) => {
                     let (variable, domain) = self.unlifted(id);
@@ -253,8 +243,6 @@ fn derive(model: &Model, id: Id, table: &[Traits]) -> Traits {
         return traits;
     }
     match graph.op(id) {
-        Op::Number(bits) => Traits::between(f64::from_bits(bits), f64::from_bits(bits)),
-        Op::Size(_) => Traits::between(0.0, f64::INFINITY),
         Op::Unary(Unary::Detach, _) => Traits::AFFINE,
         Op::Binary(Binary::Less | Binary::LessEqual, ..) => Traits {
             nonnegative: true,

@@ -192,7 +192,7 @@ impl Program {
         };
         if with_scalars_in(Interval::ANY) {
             "convex"
-        } else if with_scalars_in(Interval(0.0, f64::INFINITY)) {
+        } else if with_scalars_in(Interval::NONNEGATIVE) {
             "convex if no scalar parameter is negative"
         } else {
             "not known to be convex, so an optimum may be local"

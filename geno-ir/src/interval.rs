@@ -10,6 +10,9 @@ impl Interval {
     /// Says nothing.
     pub const ANY: Self = Self(f64::NEG_INFINITY, f64::INFINITY);
 
+    /// From zero on.
+    pub(crate) const NONNEGATIVE: Self = Self(0.0, f64::INFINITY);
+
     /// The least that holds these numbers. With none, or with a NaN, it says nothing.
     pub fn around(numbers: impl IntoIterator<Item = f64>) -> Self {
         let (mut least, mut most, mut has_nan) = (f64::INFINITY, f64::NEG_INFINITY, false);
@@ -40,6 +43,7 @@ impl Interval {
         };
         match op {
             Op::Number(bits) => Self::around([f64::from_bits(bits)]),
+            Op::Size(_) => Self::NONNEGATIVE,
             Op::Broadcast(a)
             | Op::Transpose(a)
             | Op::Slice(a, ..)
