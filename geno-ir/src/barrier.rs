@@ -22,9 +22,7 @@ impl Barrier {
         let ([_], &[variable]) = (&primal.unknowns[..], symmetric) else {
             return None;
         };
-        let transposed = graph.transpose(variable);
-        let doubled = graph.add(variable, transposed);
-        let matrix = graph.scale(0.5, doubled);
+        let matrix = graph.symmetric_part(variable);
         let nodes = graph.differentiable([primal.objective]);
         let own = nodes
             .into_iter()

@@ -61,7 +61,7 @@ impl Dual {
                 return None;
             }
             let multiplier = graph.variable(variables.len() + position, graph.shape(expression));
-            let offset = at(graph, expression, &variables, 0.0);
+            let offset = graph.at(expression, 0.0);
             let (support, offset) = (
                 support(graph, multiplier, lower, upper),
                 graph.dot(multiplier, offset),
@@ -87,8 +87,7 @@ impl Dual {
             };
             let ones = graph.filled(1.0, graph.shape(variable));
             let bend = graph.tangents(&[gradients[position]], &[(variable, ones)], Mode::Plain)[0];
-            let [base, bend] =
-                [gradients[position], bend].map(|id| at(graph, id, &variables, anchor));
+            let [base, bend] = [gradients[position], bend].map(|id| graph.at(id, anchor));
             convexity.push(bend);
             let (slope, mut bend) = (graph.add(base, prices[position]), bend);
             if families[position] == Family::Entropy {
@@ -177,17 +176,6 @@ fn scaled_variable(graph: &Graph, id: Id, shifted: bool) -> Option<usize> {
         _ => return None,
     };
     scaled_variable(graph, inner, shifted)
-}
-
-/// A node's value where every variable is `value`.
-fn at(graph: &mut Graph, id: Id, variables: &[Id], value: f64) -> Id {
-    let mut roots = [id];
-    graph.rewrite(&mut roots, |graph, id, _| {
-        variables
-            .contains(&id)
-            .then(|| graph.filled(value, graph.shape(id)))
-    });
-    roots[0]
 }
 
 /// The lower and upper bound of a variable, unless a bound covers only a part of it.

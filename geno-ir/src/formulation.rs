@@ -129,7 +129,7 @@ impl Row {
     }
 
     fn offset(&self, graph: &mut Graph) -> Id {
-        let at_zero = graph.at_zero(self.expression);
+        let at_zero = graph.at(self.expression, 0.0);
         let sizes = graph.unary(Unary::Abs, at_zero);
         graph.max_entry(sizes)
     }
@@ -193,6 +193,13 @@ impl Formulation {
             barrier: None,
             pulls: None,
         }
+    }
+
+    /// Whether a node is the smooth function that stands for a kink.
+    pub(crate) fn smooths_kink(&self, id: Id) -> bool {
+        self.terms
+            .iter()
+            .any(|term| term.constraint.is_none() && term.value == id)
     }
 
     /// The same constraints with no objective, whose domain would otherwise block the search for a

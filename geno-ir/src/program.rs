@@ -155,12 +155,11 @@ fn impose_structure(model: &mut Model, variables: &[Id], roots: &mut [Id]) -> Ve
     let declarations = &model.variables;
     model.graph.rewrite(roots, |graph, variable, op| match op {
         Op::Variable(position) if declarations[position].symmetric => {
-            let transposed = graph.transpose(variable);
             if factored[position] {
+                let transposed = graph.transpose(variable);
                 return Some(graph.product(variable, transposed));
             }
-            let doubled = graph.add(variable, transposed);
-            Some(graph.scale(0.5, doubled))
+            Some(graph.symmetric_part(variable))
         }
         _ => None,
     });

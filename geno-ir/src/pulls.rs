@@ -7,8 +7,7 @@ use crate::{Degree, Formulation, Graph, Id, Origin};
 /// unless the model is a quadratic with weighted terms of affine arguments, one of them spectral.
 pub(crate) fn pulls(graph: &mut Graph, primal: &Formulation) -> Option<Vec<Id>> {
     let terms = &primal.terms;
-    let is_kink =
-        |id| graph.magnitude_of(id).is_some() || terms.iter().any(|term| term.value == id);
+    let is_kink = |id| graph.magnitude_of(id).is_some() || primal.smooths_kink(id);
     let objective = primal.smooth_objective;
     let mut weights = (primal.unknowns.iter().filter_map(|unknown| unknown.kink))
         .chain(terms.iter().map(|term| term.weight));

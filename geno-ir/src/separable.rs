@@ -40,7 +40,7 @@ pub(crate) fn ramps(graph: &mut Graph, primal: &Formulation) -> Option<Vec<Ramp>
                     && is_affine(graph, argument)
                     && graph.exceeds(argument, 0.0) == test =>
             {
-                let offset = graph.at_zero(argument);
+                let offset = graph.at(argument, 0.0);
                 ramps.push(Ramp {
                     value: term.left,
                     argument,

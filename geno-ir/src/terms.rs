@@ -53,11 +53,11 @@ impl Graph {
             })
     }
 
-    /// A node's value where all variables are zero.
-    pub(crate) fn at_zero(&mut self, id: Id) -> Id {
+    /// A node's value where every entry of every variable is `value`.
+    pub(crate) fn at(&mut self, id: Id, value: f64) -> Id {
         let mut roots = [id];
         self.rewrite(&mut roots, |graph, id, op| {
-            matches!(op, Op::Variable(_)).then(|| graph.filled(0.0, graph.shape(id)))
+            matches!(op, Op::Variable(_)).then(|| graph.filled(value, graph.shape(id)))
         });
         roots[0]
     }

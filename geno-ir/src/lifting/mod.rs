@@ -128,13 +128,8 @@ impl Lifting {
             .chain(determinants.iter().map(|pair| pair.1))
             .chain([objective])
             .collect();
-        let is_kink = |id| {
-            primal
-                .terms
-                .iter()
-                .any(|term| term.constraint.is_none() && term.value == id)
-        };
-        let live = graph.ancestors_until(roots, |id| !graph.varies(id) || is_kink(id));
+
+        let live = graph.ancestors_until(roots, |id| !graph.varies(id) || primal.smooths_kink(id));
         if !is_quadratic && live.iter().any(|&id| graph.is_opaque(id)) {
             return None;
         }
@@ -279,13 +274,7 @@ impl Lifter {
 
 /// Whether, with each kink taken as a variable, the objective is quadratic and all else affine.
 fn is_piecewise_quadratic(graph: &Graph, primal: &Formulation) -> bool {
-    let is_kink = |id| {
-        graph.magnitude_of(id).is_some()
-            || primal
-                .terms
-                .iter()
-                .any(|term| term.constraint.is_none() && term.value == id)
-    };
+    let is_kink = |id| graph.magnitude_of(id).is_some() || primal.smooths_kink(id);
     let arguments = || primal.terms.iter().map(|term| term.argument);
     let degrees = graph.degrees_in(arguments().chain([primal.smooth_objective]), is_kink);
     primal.terms.iter().all(|term| {
