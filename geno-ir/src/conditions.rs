@@ -231,7 +231,7 @@ impl Writer<'_> {
 
 impl Graph {
     /// The variable of which a node only picks, repeats or rearranges entries.
-    pub fn picked_variable(&self, id: Id) -> Option<usize> {
+    pub(crate) fn picked_variable(&self, id: Id) -> Option<usize> {
         match self.op(id) {
             Op::Variable(position) => Some(position),
             Op::Transpose(a) | Op::Slice(a, ..) | Op::Diagonal(a) | Op::Broadcast(a) => {

@@ -140,6 +140,19 @@ impl HessianStructure {
     }
 }
 
+impl Graph {
+    /// Whether a node's second derivatives have no form that the runtime can assemble.
+    pub(crate) fn is_opaque(&self, id: Id) -> bool {
+        match self.op(id) {
+            Op::Product(a, b) | Op::Sampled(_, a, b) => self.varies(a) && self.varies(b),
+            op => matches!(
+                op,
+                Op::Solve(..) | Op::Det(_) | Op::LogDet(_) | Op::Spectral(..)
+            ),
+        }
+    }
+}
+
 /// The diagonal curvature in `x` of `sum(weight .* x .* image)`, from the terms of `image` that
 /// are `x` or a matrix times `x`.
 fn quadratic_form(graph: &mut Graph, x: Id, image: Id, weight: Id) -> Option<(Id, Id)> {

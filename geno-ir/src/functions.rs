@@ -34,6 +34,22 @@ impl Graph {
         self.select(inside, quadratic, linear)
     }
 
+    /// The `z` and `delta` of `huber(z, delta)`, if `delta` is constant.
+    pub(crate) fn huber_arguments(&self, id: Id) -> Option<(Id, Id)> {
+        let Op::Select(inside, quadratic, _) = self.op(id) else {
+            return None;
+        };
+        let (Op::Binary(Binary::LessEqual, size, delta), Op::Unary(Unary::Square, _)) =
+            (self.op(inside), self.op(self.split_factor(quadratic).1))
+        else {
+            return None;
+        };
+        let Op::Select(_, _, z) = self.op(size) else {
+            return None;
+        };
+        (!self.varies(delta) && self.shape(z) == self.shape(id)).then_some((z, delta))
+    }
+
     /// `-a .* log(a)`.
     pub fn entr(&mut self, a: Id) -> Id {
         let entropy = self.unary(Unary::XLogX, a);

@@ -218,7 +218,7 @@ impl Graph {
     }
 
     /// The largest entry.
-    pub fn max_entry(&mut self, a: Id) -> Id {
+    pub(crate) fn max_entry(&mut self, a: Id) -> Id {
         match self.op(a) {
             _ if self.shape(a).is_scalar() => a,
             Op::Transpose(b) => self.max_entry(b),

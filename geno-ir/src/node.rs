@@ -282,7 +282,7 @@ impl Op {
     }
 
     /// The operand, if the operation only picks, moves, repeats or adds up its entries.
-    pub fn rearranged(self) -> Option<Id> {
+    pub(crate) fn rearranged(self) -> Option<Id> {
         match self {
             Self::Broadcast(a)
             | Self::Transpose(a)

@@ -13,7 +13,7 @@ pub(crate) struct Squares {
 
 impl Graph {
     /// A node as `(weight, term)` pairs, in written order, with scalar weights that do not vary.
-    pub fn linear_terms(&mut self, id: Id) -> Vec<(Id, Id)> {
+    pub(crate) fn linear_terms(&mut self, id: Id) -> Vec<(Id, Id)> {
         let mut pending = vec![(self.number(1.0), id)];
         let mut terms = Vec::new();
         while let Some((weight, id)) = pending.pop() {

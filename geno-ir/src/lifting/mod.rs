@@ -12,7 +12,7 @@ mod epigraphs;
 use serde::{Deserialize, Serialize};
 
 use crate::formulation::Row;
-use crate::{Degree, Formulation, Graph, Grouping, Id, Op, Origin};
+use crate::{Degree, Formulation, Graph, Grouping, Id, Origin};
 
 /// Rows of the constraints.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -284,17 +284,4 @@ fn is_piecewise_quadratic(graph: &Graph, primal: &Formulation) -> bool {
         ) && !term.is_semidefinite
     }) && degrees[primal.smooth_objective.index()] <= Degree::Quadratic
         && arguments().all(|id| degrees[id.index()] <= Degree::Affine)
-}
-
-impl Graph {
-    /// Whether a node's second derivatives have no form that the runtime can assemble.
-    pub(crate) fn is_opaque(&self, id: Id) -> bool {
-        match self.op(id) {
-            Op::Product(a, b) | Op::Sampled(_, a, b) => self.varies(a) && self.varies(b),
-            op => matches!(
-                op,
-                Op::Solve(..) | Op::Det(_) | Op::LogDet(_) | Op::Spectral(..)
-            ),
-        }
-    }
 }
