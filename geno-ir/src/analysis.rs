@@ -66,7 +66,7 @@ impl Graph {
     }
 
     /// Whether a node holds a function with an asymptote, and so may near a limit that it never
-    /// attains. Polynomials, pieces of them, norms and entropies cannot.
+    /// attains. Polynomials, pieces of them, norms and entropies are taken to have none.
     pub fn can_level_off(&self, root: Id) -> bool {
         self.differentiable([root])
             .into_iter()
@@ -74,26 +74,23 @@ impl Graph {
                 Op::Unary(Unary::Sqrt, total) => self
                     .squares_within(total)
                     .is_none_or(|parts| parts.iter().any(|part| !self.varies(part.argument))),
-                Op::Unary(function, _) => matches!(
-                    function,
-                    Unary::Exp
-                        | Unary::Log
-                        | Unary::Softplus
-                        | Unary::Sigmoid
-                        | Unary::Tanh
-                        | Unary::Atan
-                        | Unary::Log1p
-                        | Unary::Expm1
-                        | Unary::Erf
-                        | Unary::Lgamma
-                        | Unary::NormCdf
-                        | Unary::LogNormCdf
-                ),
+                Op::Unary(function, _) => has_asymptote(function),
                 Op::Binary(Binary::Pow, _, power) => {
                     self.literal(power).is_none_or(|power| power < 1.0)
                 }
                 Op::Binary(Binary::Div, _, divisor) | Op::Solve(divisor, _) => self.varies(divisor),
                 op => matches!(op, Op::LogDet(_)),
             })
+    }
+}
+
+/// No wildcard stands for the others, so that a new function must say.
+fn has_asymptote(function: Unary) -> bool {
+    use Unary::*;
+    match function {
+        Sqrt | Exp | Expm1 | Log | Log1p | FiniteLog | Softplus | Sigmoid | Tanh | Atan | Erf
+        | Lgamma | Digamma | Trigamma | NormCdf | LogNormCdf | Mills | MillsExcess => true,
+        Square | Sin | Cos | Tan | Asin | Acos | Abs | Sign | XLogX | SmoothAbs | SmoothRelu
+        | Nonnegative | Detach => false,
     }
 }
