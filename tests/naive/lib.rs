@@ -4,8 +4,8 @@ mod special;
 
 use std::collections::HashMap;
 
-use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
+use faer::{Mat, Side};
 
 /// Parameters and variables, by name.
 pub type Values = HashMap<&'static str, Mat<f64>>;
@@ -88,6 +88,25 @@ fn transpose(a: &Mat<f64>) -> Mat<f64> {
 fn hstack(blocks: &[Mat<f64>]) -> Mat<f64> {
     let (all, rows) = (column(blocks.iter().flat_map(entries)), blocks[0].nrows());
     Mat::from_fn(rows, all.nrows() / rows, |i, j| all[(i + j * rows, 0)])
+}
+
+/// Those of the symmetric part, from the least, or a NaN.
+fn eigenvalues(a: &Mat<f64>) -> Vec<f64> {
+    let symmetric = zip(a, &transpose(a), f64::midpoint);
+    symmetric
+        .self_adjoint_eigenvalues(Side::Lower)
+        .unwrap_or(vec![f64::NAN])
+}
+
+/// From the least, or a NaN. They are the larger eigenvalues of `[0 A; A' 0]`.
+fn singular_values(a: &Mat<f64>) -> Vec<f64> {
+    let (rows, cols) = a.shape();
+    let mut bordered = Mat::zeros(rows + cols, rows + cols);
+    bordered
+        .submatrix_mut(0, rows, rows, cols)
+        .copy_from(map(a, |x| 2.0 * x));
+    let mut values = eigenvalues(&bordered);
+    values.split_off(values.len().saturating_sub(rows.min(cols)))
 }
 
 /// A call with `axis=` or `by=`, as a plain call for each column, row or group.
@@ -211,6 +230,10 @@ fn call(name: &str, arguments: &[Mat<f64>]) -> Mat<f64> {
         ("tr", _) => scalar((0..rows).map(|i| a[(i, i)]).sum()),
         ("det", _) => scalar(a.determinant()),
         ("logdet", _) => scalar(a.determinant().ln()),
+        ("lambda_min", _) => scalar(eigenvalues(a)[0]),
+        ("lambda_max", _) => scalar(eigenvalues(a).pop().unwrap()),
+        ("sigma_max", _) => scalar(singular_values(a).pop().unwrap()),
+        ("normnuc", _) => scalar(singular_values(a).iter().sum()),
         ("inv", _) => a.partial_piv_lu().inverse(),
         ("transpose", _) => transpose(a),
         ("diag", _) if rows == cols => Mat::from_fn(rows, 1, |i, _| a[(i, i)]),

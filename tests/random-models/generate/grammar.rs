@@ -199,6 +199,8 @@ pub const OPERATIONS: &[Form] = &[
         "reshape({CR}, {#R}, {#C}) + reshape(vec({RC}).^2, {#R}, {#C})",
     ),
     ("11", "dot(vec({uv}), vec({vu}))"),
+    ("11", "lambda_max({uu}) + 2*lambda_min({uu})"),
+    ("11", "normnuc({uv}) + 2*sigma_max({uv})"),
 ];
 
 /// What the rewrites look for, and near misses of it.
