@@ -444,8 +444,7 @@ fn perspective(model: &Model, [w, term]: [Id; 2], table: &[Traits]) -> Option<Tr
                 Traits::AFFINE
             }
             Op::Variable(_) => Traits::default(),
-            // An entry of `f` must not read the ratios of another entry of `w`.
-            op if !op.is_elementwise() && !graph.shape(w).is_scalar() => Traits::default(),
+
             _ => derive(model, id, &inner),
         };
     }

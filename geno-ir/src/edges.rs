@@ -45,16 +45,20 @@ fn weighted_logarithm(graph: &mut Graph, weight: Id, term: Id) -> Option<Id> {
 }
 
 fn perspective(graph: &mut Graph, factor: Id, term: Id) -> Option<Id> {
-    let (Op::Unary(Unary::Log | Unary::Log1p | Unary::XLogX, _), nodes) =
-        (graph.op(term), graph.differentiable([term]))
-    else {
+    let Op::Unary(Unary::Log | Unary::Log1p | Unary::XLogX, _) = graph.op(term) else {
         return None;
     };
-    let is_divisor = |w: Id| {
-        nodes
-            .iter()
-            .any(|&id| matches!(graph.op(id), Op::Binary(Binary::Div, _, b) if b == w))
+    let holds_ratio = |root: Id, w: Id| {
+        let mut nodes = graph.differentiable([root]).into_iter();
+        nodes.any(|id| matches!(graph.op(id), Op::Binary(Binary::Div, _, b) if b == w))
     };
+    // An entry that reads the ratios of other entries of `w` has neither the limit nor the curvature.
+    let mixes_ratios = |w: Id| {
+        let mut nodes = graph.differentiable([term]).into_iter();
+        !graph.shape(w).is_scalar()
+            && nodes.any(|id| !graph.op(id).is_elementwise() && holds_ratio(id, w))
+    };
+    let is_divisor = |w: Id| holds_ratio(term, w) && !mixes_ratios(w);
     let (weight, w) = match graph.op(factor) {
         _ if is_divisor(factor) => (None, factor),
         Op::Binary(Binary::Mul, a, b) if !graph.varies(a) && is_divisor(b) => (Some(a), b),
