@@ -105,7 +105,7 @@ pub struct Formulation {
     pub hessian: HessianStructure,
     /// By unknown. It is empty for a formulation that is not the model's own.
     pub confinement: Vec<Confinement>,
-    /// The same for a log-determinant.
+    /// The summand with a log-determinant, if the formulation is the model's own and has one.
     pub barrier: Option<Barrier>,
     /// By variable, what an update of the multipliers adds to the gradient, if linearised ADMM fits.
     pub pulls: Option<Vec<Id>>,

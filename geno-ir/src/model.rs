@@ -22,7 +22,7 @@ pub enum Kind {
 pub struct Declaration {
     /// The name in the model.
     pub name: String,
-    /// Scalar, vector or matrix.
+    /// How it was declared.
     pub kind: Kind,
     /// The inferred shape.
     pub shape: Shape,
@@ -165,7 +165,12 @@ impl Model {
         let graph = &self.graph;
         let is_variable = |id| graph.op(id) == Op::Variable(variable);
         let is_barrier = |id| matches!(graph.op(id), Op::LogDet(matrix) if is_variable(matrix));
-        let is_inverted = |id| matches!(graph.op(id), Op::Solve(matrix, _) | Op::Det(matrix) if graph.ancestors([matrix]).into_iter().any(is_variable));
+        let is_inverted = |id| match graph.op(id) {
+            Op::Solve(matrix, _) | Op::Det(matrix) => {
+                graph.ancestors([matrix]).into_iter().any(is_variable)
+            }
+            _ => false,
+        };
         Some(
             if graph
                 .ancestors([self.objective])

@@ -1,4 +1,4 @@
-//! Textbook forms that overflow or give 0 · ∞ as written, and their stable equivalents.
+//! Textbook forms that overflow, give 0 · ∞ or nest their kinks as written, and their equivalents.
 
 use crate::{Binary, Degree, Graph, Grouping, Id, Op, Unary};
 
