@@ -115,10 +115,12 @@ fn infeasible(
     least: Option<f64>,
     is_local: bool,
 ) -> String {
-    let names: Vec<String> = conflict
+    let mut names: Vec<String> = conflict
         .iter()
         .map(|&k| format!("`{}`", model.constraints[k].name()))
         .collect();
+    // Both ends of a range have its name.
+    names.dedup();
     let conflict = match &names[..] {
         [] => "the constraints cannot all hold".to_owned(),
         [only] => format!("{only} cannot hold"),
