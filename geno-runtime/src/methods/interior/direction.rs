@@ -123,8 +123,9 @@ impl Newton {
     }
 
     /// Changes the multipliers of the rows and the bounds so that they cancel in the gradient without the
-    /// objective. The system's weights make each change small beside its multiplier.
-    pub fn cancel(&mut self, program: &Program, cones: &Cones, point: &mut Point) {
+    /// objective. The system's weights make each change small beside its multiplier. Says whether one
+    /// has been stopped at zero.
+    pub fn cancel(&mut self, program: &Program, cones: &Cones, point: &mut Point) -> bool {
         let (len, mut solution) = (program.len, vec![0.0; self.system.len()]);
         let jacobian = &program.matrices.jacobian;
         jacobian.apply_transpose(&point.y, &mut solution[..len], program.threads);
@@ -133,10 +134,14 @@ impl Newton {
             solution[side.entry] -= side.sign * side.dual;
         }
         self.system.solve(cones, &mut solution, true);
+        let mut is_stopped = false;
         for side in bounds {
-            side.dual *= (1.0 + side.sign * solution[side.entry] / side.slack).max(0.0);
+            let factor = 1.0 + side.sign * solution[side.entry] / side.slack;
+            is_stopped |= factor < 0.0 && side.dual > 0.0;
+            side.dual *= factor.max(0.0);
         }
         (point.y.iter_mut().zip(&solution[len..])).for_each(|(y, change)| *y -= change);
+        is_stopped
     }
 
     /// The direction in which each slack times its dual becomes `μ`, less the product of a predictor's

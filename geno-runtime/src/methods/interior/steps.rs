@@ -166,10 +166,16 @@ impl Steps {
     /// cancellation, and rounding stops the rest from outgrowing it, so it is projected out.
     pub fn contradiction(&mut self) -> Result<Point> {
         let (program, cones, mut point) = (&self.program, &self.cones, self.point.clone());
-        if let Some(newton) = &mut self.newton
-            && newton.factor(program, cones, &point, self.is_convex)?
-        {
-            (0..PROJECTIONS).for_each(|_| newton.cancel(program, cones, &mut point));
+        let Some(newton) = &mut self.newton else {
+            return Ok(point);
+        };
+        // A multiplier that has reached zero has no more to give, which takes new weights.
+        let mut is_stale = true;
+        for _ in 0..PROJECTIONS {
+            if is_stale && !newton.factor(program, cones, &point, self.is_convex)? {
+                break;
+            }
+            is_stale = newton.cancel(program, cones, &mut point);
         }
         Ok(point)
     }
