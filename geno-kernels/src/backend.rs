@@ -171,8 +171,8 @@ impl Wanted {
 ///
 /// Work may run asynchronously, so a failure in a method that returns nothing is kept and
 /// returned by the next [`read`](Self::read). After a first call with the same shapes, only
-/// `allocate` and `compile` allocate. The same sequence of calls gives the same bits. Shapes that
-/// do not fit together are a bug in the caller, and panic.
+/// `allocate`, `compile` and a [`Factorizer`] allocate. The same sequence of calls gives the same
+/// bits. Shapes that do not fit together are a bug in the caller, and panic.
 pub trait Backend {
     /// A new packed matrix of zeros.
     fn allocate(&mut self, rows: usize, cols: usize) -> Result<View, Error>;
@@ -213,6 +213,31 @@ pub trait Backend {
 
     /// The matrix behind a view, if it lies in the host's memory.
     fn on_host(&self, view: View) -> Option<MatRef<'_, f64>>;
+
+    /// The device's own factorizations, if it has any. The first call may load a library.
+    fn factorizer(&mut self) -> Result<Option<&mut dyn Factorizer>, Error> {
+        Ok(None)
+    }
+}
+
+/// What a dense matrix is factored into.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Triangles {
+    /// `L * L'`, from the lower triangle.
+    Cholesky,
+    /// `P' * L * U`, with partial pivoting and ones on the diagonal of `L`.
+    Lu,
+}
+
+/// Factorizations in a device's memory. A buffer holds one at a time, and all views are packed.
+pub trait Factorizer {
+    /// Replaces a finite square matrix by its factors, and waits for that. Returns the determinant
+    /// of `P`, or 1 without one, or 0 if a pivot is zero or for Cholesky negative.
+    fn factor(&mut self, matrix: View, triangles: Triangles) -> Result<f64, Error>;
+
+    /// Replaces each column `b` by the solution of `A * x = b`, or of `A' * x = b` if `transposed`.
+    /// The last factorization in `factors` must have succeeded.
+    fn solve(&mut self, factors: View, transposed: bool, columns: View);
 }
 
 /// A back end that can take the caller's matrices, which live for `'a`.

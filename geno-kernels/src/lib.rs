@@ -12,7 +12,8 @@ mod kernel;
 mod view;
 
 pub use backend::{
-    Backend, Call, Entries, Error, Factor, KernelId, Load, Operand, Pass, SparseId, Wanted,
+    Backend, Call, Entries, Error, Factor, Factorizer, KernelId, Load, Operand, Pass, SparseId,
+    Triangles, Wanted,
 };
 pub use cpu::Cpu;
 #[cfg(feature = "cuda")]

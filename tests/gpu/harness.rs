@@ -15,7 +15,7 @@ use libloading::Library;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[repr(C)]
 pub struct Counts {
-    /// Kernels, cuBLAS products and fills.
+    /// Kernels, calls of cuBLAS and cuSOLVER, and fills.
     pub launches: u64,
     /// Waits for queued work.
     pub synchronisations: u64,
@@ -24,6 +24,7 @@ pub struct Counts {
     pub bytes_down: u64,
     pub compilations: u64,
     pub cublas_products: u64,
+    pub factorizations: u64,
 }
 
 impl Counts {
@@ -51,6 +52,7 @@ impl Sub for Counts {
             bytes_down: self.bytes_down - earlier.bytes_down,
             compilations: self.compilations - earlier.compilations,
             cublas_products: self.cublas_products - earlier.cublas_products,
+            factorizations: self.factorizations - earlier.factorizations,
         }
     }
 }

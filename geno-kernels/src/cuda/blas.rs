@@ -6,16 +6,11 @@ use std::ptr;
 use std::sync::Arc;
 
 use super::device::Device;
-use super::libraries::{Attempt, Machine, functions, open_beside};
+use super::libraries::{Attempt, MAJOR_VERSION, Machine, functions, open_beside};
 use super::product::check_shapes;
 use super::search::Part;
 use super::stream::Stream;
 use crate::{Error, View};
-
-/// CUDA 13 has dropped the GPUs before this architecture. cuBLAS cannot be asked which it knows.
-const OLDEST_FOR_13: c_int = 75;
-/// A `libraryPropertyType`.
-const MAJOR_VERSION: c_int = 0;
 
 type Handle = *mut c_void;
 /// A `cublasStatus_t`, which is 0 on success.
@@ -24,7 +19,7 @@ type Status = c_int;
 /// A `cublasOperation_t`.
 #[derive(Clone, Copy)]
 #[repr(C)]
-enum Operation {
+pub(super) enum Operation {
     Plain = 0,
     Transposed = 1,
 }
@@ -65,10 +60,7 @@ impl Cublas {
         let status = unsafe { (cublas.0.cublasGetProperty)(MAJOR_VERSION, &mut major) };
         let told = cublas.check(status, "tell its version");
         told.map_err(|error| error.to_string())?;
-        machine.admits(major)?;
-        if major >= 13 && machine.architecture < OLDEST_FOR_13 {
-            return Err(machine.too_old(major));
-        }
+        machine.runs(major)?;
         Ok(cublas)
     }
 

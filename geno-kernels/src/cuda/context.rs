@@ -1,7 +1,7 @@
 //! What all solvers on one GPU share for the life of the process: its context and its kernels.
 
 use std::ffi::c_int;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use cudarc::driver::result::{self, DriverError};
 use cudarc::driver::sys::{self, CUdevice_attribute as Attribute};
@@ -11,6 +11,7 @@ use super::compiler::Compiler;
 use super::libraries::{self, Machine};
 use super::modules::Modules;
 use super::search::OLDEST;
+use super::solver::Cusolver;
 use crate::Error;
 
 /// Turns the driver's error into one that says what was being done.
@@ -42,7 +43,9 @@ pub(super) struct Context {
     ordinal: usize,
     handle: sys::CUcontext,
     multiprocessors: usize,
+    machine: Machine,
     pub(super) cublas: Cublas,
+    cusolver: OnceLock<Result<Option<Cusolver>, Error>>,
     pub(super) modules: Modules,
 }
 
@@ -92,9 +95,17 @@ impl Context {
             ordinal,
             handle,
             multiprocessors: multiprocessors.max(1) as usize,
+            machine,
             cublas,
+            cusolver: OnceLock::new(),
             modules: Modules::new(compiler),
         })
+    }
+
+    /// cuSOLVER, which the first call looks for.
+    pub(super) fn cusolver(&self) -> Result<Option<&Cusolver>, Error> {
+        let found = self.cusolver.get_or_init(|| Cusolver::find(self.machine));
+        found.as_ref().map(Option::as_ref).map_err(Error::clone)
     }
 
     /// Makes this the calling thread's context, which nearly every other call needs.

@@ -1,7 +1,7 @@
 //! Loads NVIDIA's libraries, in versions that suit the driver and the GPU.
 //!
 //! cudarc calls the driver. It can neither choose among versions nor open a given file, so the few
-//! functions of NVRTC and cuBLAS are looked up here.
+//! functions of NVRTC, cuBLAS and cuSOLVER are looked up here.
 
 use std::env;
 use std::error::Error as _;
@@ -37,6 +37,11 @@ const DRIVER: &[&str] = &[
     "cuStreamDestroy_v2",
     "cuStreamSynchronize",
 ];
+
+/// CUDA 13 has dropped the GPUs before this architecture.
+const OLDEST_FOR_13: c_int = 75;
+/// A `libraryPropertyType`.
+pub(super) const MAJOR_VERSION: c_int = 0;
 
 /// A value, or why a file will not do.
 pub(super) type Attempt<T> = Result<T, String>;
@@ -139,7 +144,7 @@ pub(super) fn variable(name: impl AsRef<OsStr>) -> Option<PathBuf> {
 }
 
 /// What a library has to suit.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Machine {
     /// The newest major version of CUDA that the driver supports.
     pub(super) driver: c_int,
@@ -157,6 +162,7 @@ impl Machine {
         let (name, choice) = match part {
             Part::Nvrtc => ("NVRTC", "GENO_NVRTC"),
             Part::Cublas => ("cuBLAS", "GENO_CUBLAS"),
+            Part::Cusolver => ("cuSOLVER", "GENO_CUSOLVER"),
         };
         let path = if cfg!(windows) {
             "PATH"
@@ -194,6 +200,15 @@ impl Machine {
             Err(format!("it is of CUDA {major}, newer than the driver"))
         } else {
             Ok(())
+        }
+    }
+
+    /// Whether the GPU does too, for a library that cannot be asked which it knows.
+    pub(super) fn runs(self, major: c_int) -> Attempt<()> {
+        self.admits(major)?;
+        match major >= 13 && self.architecture < OLDEST_FOR_13 {
+            true => Err(self.too_old(major)),
+            false => Ok(()),
         }
     }
 

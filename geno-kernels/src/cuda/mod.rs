@@ -1,6 +1,6 @@
 //! The back end for NVIDIA GPUs. It is tested on a stand-in driver, and has not run on a GPU.
 //!
-//! All work goes on one stream, and in a solve only [`Backend::read`] waits for it.
+//! All work goes on one stream, and in a solve only [`Backend::read`] and a factorization wait for it.
 #![expect(unsafe_code, reason = "NVIDIA's libraries have C interfaces")]
 
 mod blas;
@@ -15,6 +15,7 @@ mod map;
 mod modules;
 mod product;
 mod search;
+mod solver;
 mod source;
 mod sparse;
 mod stream;
@@ -26,9 +27,13 @@ use self::blas::Blas;
 use self::device::{Device, Slots};
 use self::map::Maps;
 use self::product::Products;
+use self::solver::Solver;
 use self::sparse::Sparse;
 use crate::host::Matrix;
-use crate::{Backend, Call, Entries, Error, Factor, Kernel, KernelId, Load, SparseId, View};
+use crate::{
+    Backend, Call, Entries, Error, Factor, Factorizer, Kernel, KernelId, Load, SparseId, Triangles,
+    View,
+};
 
 /// A CUDA device.
 #[derive(Debug)]
@@ -37,6 +42,7 @@ pub struct Cuda {
     maps: Maps,
     products: Products,
     blas: Blas,
+    solver: Option<Solver>,
     sparse: Slots<Sparse>,
     /// The first failure of queued work. It stays, since nothing in memory can be trusted after it.
     failure: Option<Error>,
@@ -51,6 +57,7 @@ impl Cuda {
             maps: Maps::new(&device, common)?,
             products: Products::new(common)?,
             blas: Blas::new(&device.stream)?,
+            solver: None,
             sparse: Slots::new(),
             failure: None,
             device,
@@ -104,7 +111,10 @@ impl Backend for Cuda {
 
     fn release(&mut self, matrix: Factor) {
         match matrix {
-            Factor::Dense(view) | Factor::Symmetric(view) => self.device.release(view),
+            Factor::Dense(view) | Factor::Symmetric(view) => {
+                (self.solver.iter_mut()).for_each(|solver| solver.release(view.buffer));
+                self.device.release(view);
+            }
             Factor::Sparse { id, .. } => self.sparse.remove(id.0),
         }
     }
@@ -136,6 +146,32 @@ impl Backend for Cuda {
 
     fn on_host(&self, _: View) -> Option<MatRef<'_, f64>> {
         None
+    }
+
+    fn factorizer(&mut self) -> Result<Option<&mut dyn Factorizer>, Error> {
+        let stream = &self.device.stream;
+        if self.solver.is_none()
+            && let Some(library) = stream.context.cusolver()?
+        {
+            self.enter()?;
+            self.solver = Some(Solver::new(stream, library)?);
+        }
+        Ok(self.solver.is_some().then_some(self))
+    }
+}
+
+impl Factorizer for Cuda {
+    fn factor(&mut self, matrix: View, triangles: Triangles) -> Result<f64, Error> {
+        self.enter()?;
+        let solver = self.solver.as_mut().expect("`factorizer` has made one");
+        solver.factor(&mut self.device, matrix, triangles)
+    }
+
+    fn solve(&mut self, factors: View, transposed: bool, columns: View) {
+        self.attempt(|cuda| {
+            let solver = cuda.solver.as_ref().expect("`factorizer` has made one");
+            solver.solve(&cuda.device, factors, transposed, columns)
+        });
     }
 }
 

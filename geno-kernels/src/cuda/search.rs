@@ -11,6 +11,14 @@ pub(super) const OLDEST: c_int = 12;
 pub(super) enum Part {
     Nvrtc,
     Cublas,
+    Cusolver,
+}
+
+impl Part {
+    /// How far its major version is behind that of its toolkit.
+    pub(super) fn lag(self) -> c_int {
+        c_int::from(matches!(self, Self::Cusolver))
+    }
 }
 
 /// Where a machine may keep the toolkit.
@@ -51,13 +59,15 @@ impl Places {
         let stem = match part {
             Part::Nvrtc => "nvrtc",
             Part::Cublas => "cublas",
+            Part::Cusolver => "cusolver",
         };
         let name = |major| match (self.is_windows, part) {
             (true, Part::Nvrtc) => format!("{stem}64_{major}0_0.dll"),
-            (true, Part::Cublas) => format!("{stem}64_{major}.dll"),
+            (true, _) => format!("{stem}64_{major}.dll"),
             (false, _) => format!("lib{stem}.so.{major}"),
         };
         let plain = (!self.is_windows).then(|| format!("lib{stem}.so"));
-        (OLDEST..=newest).rev().map(name).chain(plain).collect()
+        let majors = (OLDEST..=newest).map(|major| major - part.lag());
+        majors.rev().map(name).chain(plain).collect()
     }
 }

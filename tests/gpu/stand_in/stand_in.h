@@ -1,4 +1,4 @@
-// A stand-in for NVIDIA's driver and cuBLAS, and a shim over the real NVRTC, for tests only.
+// A stand-in for NVIDIA's driver, cuBLAS and cuSOLVER, and a shim over the real NVRTC, for tests only.
 //
 // Environment:
 //   GENO_STAND_IN_NVRTC         the real libnvrtc
@@ -32,7 +32,7 @@ inline long long setting(const char* name, long long fallback) {
 // What the calling thread has asked of the device. tests/gpu/harness.rs has the same struct.
 struct Counts {
     uint64_t launches, synchronisations, allocations, bytes_up, bytes_down, compilations;
-    uint64_t cublas_products;
+    uint64_t cublas_products, factorizations;
 };
 extern thread_local Counts counts;
 
