@@ -31,6 +31,13 @@ pub(crate) fn cholesky(size: usize) -> f64 {
     CALL + size * size * (2.0 + MULTIPLY_ADD * size / 4.0)
 }
 
+/// The same on a GPU, with its launches and waits and the matrix's way there. It supposes 200 GFLOP/s, as
+/// on a consumer GPU, and wins from an order of 392. None of this has been measured.
+pub(crate) fn device_cholesky(size: usize) -> f64 {
+    let size = size as f64;
+    3000.0 * CALL + size * size * (3.0 + MULTIPLY_ADD * size / 16.0)
+}
+
 /// A decomposition by eigenvalues, or by singular values.
 pub(crate) fn decomposition(rows: usize, cols: usize, is_symmetric: bool) -> f64 {
     let (short, long) = (rows.min(cols) as f64, rows.max(cols) as f64);

@@ -8,6 +8,7 @@ mod data;
 mod device;
 mod error;
 mod evaluator;
+mod factors;
 mod instance;
 mod linalg;
 mod methods;

@@ -21,7 +21,7 @@ pub(crate) struct Monitor<'o> {
     /// The work that has been counted, and that at which a method is to pause; see [`crate::cost`].
     pub work: f64,
     pub next_review: f64,
-    /// Whether the step that is being taken has used a factorization.
+    /// Whether the step that is being taken has used a factorization on the host.
     pub has_factored: bool,
     /// The iteration at which the stage that is running must stop.
     last_iteration: usize,

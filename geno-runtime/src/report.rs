@@ -82,7 +82,8 @@ pub struct Stage {
     pub iterations: usize,
     /// Its time, with its set-up and the tests of its points.
     pub elapsed: Duration,
-    /// Whether a solve on a GPU left the linear systems of some of these steps to the host.
+    /// Whether a solve on a GPU had the host factor a matrix in some of these steps: a linear
+    /// system, or the argument of `det`, `logdet` or `inv`. If not, the GPU factored all there were.
     pub factored_on_host: bool,
 }
 

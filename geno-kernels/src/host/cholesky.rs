@@ -38,25 +38,25 @@ impl Cholesky {
     pub fn factor(&mut self, matrix: MatRef<'_, f64>, threads: usize) -> bool {
         let n = matrix.nrows();
         assert_eq!(n, matrix.ncols(), "only a square matrix can be factored");
-        self.factor_with(n, threads, |row, col, to| {
-            let from = matrix.col(col).subrows(row, to.len());
+        self.factor_with(n, threads, |col, to| {
+            let from = matrix.col(col).subrows(col, to.len());
             ColMut::from_slice_mut(to).copy_from(from);
         })
     }
 
-    /// The same for a matrix of size `n`, of whose lower triangle `fill(row, col, to)` writes the
-    /// entries from that one down.
+    /// The same for a matrix of size `n`, of which `fill(col, to)` writes a column from the
+    /// diagonal down.
     pub fn factor_with(
         &mut self,
         n: usize,
         threads: usize,
-        fill: impl Fn(usize, usize, &mut [f64]) + Sync,
+        fill: impl Fn(usize, &mut [f64]) + Sync,
     ) -> bool {
         let (pitch, split) = (pitch(n), Split::new(threads, 2 * n * n));
         let (entries, width) = (self.lower.take(pitch * n), split.range(0, n, 1).len());
         split.run_on(entries, width * pitch, |chunk, _, part| {
             for (col, column) in (chunk * width..).zip(part.chunks_mut(pitch)) {
-                fill(col, col, &mut column[col..n]);
+                fill(col, &mut column[col..n]);
             }
         });
         let lower = MatMut::from_column_major_slice_with_stride_mut(entries, n, n, pitch);

@@ -38,8 +38,8 @@ impl Default for Lu {
 }
 
 impl Lu {
-    /// Factors a square matrix. If it is singular or not finite, solutions are NaN.
-    pub fn factor(&mut self, matrix: MatRef<'_, f64>) {
+    /// Factors a square matrix, and says whether it is regular and finite. If not, solutions are NaN.
+    pub fn factor(&mut self, matrix: MatRef<'_, f64>) -> bool {
         let n = matrix.nrows();
         assert_eq!(n, matrix.ncols(), "only a square matrix can be factored");
         self.factors.resize_with(n, n, |_, _| 0.0);
@@ -51,7 +51,7 @@ impl Lu {
                 .all(|entry| entry.is_finite())
         }) {
             self.sign = f64::NAN;
-            return;
+            return false;
         }
         self.permutations.resize(2 * n, 0);
         let (sources, targets) = self.permutations.split_at_mut(n);
@@ -80,7 +80,7 @@ impl Lu {
             let pivot = self.factors[(row, row)];
             if pivot == 0.0 || !pivot.is_finite() {
                 self.sign = if pivot == 0.0 { 0.0 } else { f64::NAN };
-                return;
+                return false;
             }
             self.sign *= if from == row {
                 pivot.signum()
@@ -88,6 +88,7 @@ impl Lu {
                 -pivot.signum()
             };
         }
+        true
     }
 
     /// Replaces each column `b` by the solution of `A * x = b`, or of `A' * x = b` if `transposed`.

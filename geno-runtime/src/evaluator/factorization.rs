@@ -1,13 +1,15 @@
-//! Determinants, solves and spectral functions. They run on the host, and share one factorization per matrix.
+//! Determinants, solves and spectral functions. They share one factorization per matrix, which is on
+//! the host unless a GPU is quicker at it.
 
 use faer::{MatMut, MatRef};
 use geno_ir::{Set, Spectral};
-use geno_kernels::View;
 use geno_kernels::host::{Cholesky, Decomposition, Lu};
+use geno_kernels::{Triangles, View};
 
 use super::spectral;
-use crate::device::Device;
+use crate::device::{Device, operands};
 use crate::error::Result;
+use crate::factors::DeviceFactors;
 
 /// A matrix is symmetric up to this relative difference, as rounding lets an iterate drift.
 const DRIFT: f64 = 1e-6;
@@ -64,6 +66,8 @@ pub(super) struct Factorization {
     pub is_indefinite: bool,
     cholesky: Cholesky,
     lu: Lu,
+    /// In place of those two.
+    pub on_device: Option<DeviceFactors>,
     /// By singular values, and by eigenvalues.
     decompositions: [Option<Decomposition>; 2],
     entries: Vec<f64>,
@@ -95,6 +99,10 @@ impl Factorization {
         }
         let is_definite = self.factors == Factors::Definite;
         if let Goal::Solve { right, transposed } = task.goal {
+            if let Some(factors) = &self.on_device {
+                device.copy(right, task.out);
+                return factors.solve(device, task.out, transposed);
+            }
             self.entries.resize(right.len(), 0.0);
             device.read(right, &mut self.entries)?;
             let solution =
@@ -107,10 +115,10 @@ impl Factorization {
             device.backend.write(task.out, &self.entries);
             return Ok(());
         }
-        let (sign, size) = if is_definite {
-            (1.0, self.cholesky.log_det())
-        } else {
-            self.lu.log_det()
+        let (sign, size) = match &self.on_device {
+            Some(factors) => factors.log_det(),
+            None if is_definite => (1.0, self.cholesky.log_det()),
+            None => self.lu.log_det(),
         };
         let value = match task.goal {
             Goal::Det if sign == 0.0 => 0.0,
@@ -152,27 +160,60 @@ impl Factorization {
     }
 
     fn factor(&mut self, device: &mut Device<'_>, view: View) -> Result<()> {
-        let n = view.rows();
-        self.entries.resize(view.len(), 0.0);
-        device.read(view, &mut self.entries)?;
-        let matrix = MatRef::from_column_major_slice(&self.entries, n, n);
-        let asymmetry = (0..n)
-            .flat_map(|j| (0..j).map(move |i| (i, j)))
-            .map(|(i, j)| {
-                let size = (matrix[(i, i)] * matrix[(j, j)]).abs().sqrt() + matrix[(i, j)].abs();
-                (matrix[(i, j)] - matrix[(j, i)]).abs() / size
-            })
-            .fold(0.0, f64::max);
+        let asymmetry = self.asymmetry(device, view)?;
         let is_symmetric = asymmetry <= DRIFT;
-        let is_definite = is_symmetric && self.cholesky.factor(matrix, device.threads);
+        let is_definite = is_symmetric && self.factor_into(Triangles::Cholesky, device, view)?;
         self.is_indefinite = is_symmetric && !is_definite;
         self.is_barrier |= is_definite;
         if is_definite && asymmetry <= ROUNDING {
             self.factors = Factors::Definite;
         } else {
-            self.lu.factor(matrix);
+            self.factor_into(Triangles::Lu, device, view)?;
             self.factors = Factors::General;
         }
         Ok(())
+    }
+
+    /// The largest relative difference of two mirrored entries. If the host is to factor the matrix,
+    /// this fetches it.
+    fn asymmetry(&mut self, device: &mut Device<'_>, view: View) -> Result<f64> {
+        let n = view.rows();
+        if let Some(factors) = &self.on_device {
+            let (diagonal, out) = (view.diagonal().broadcast(n, n), factors.spare.segment(0, 1));
+            let inputs = operands![view, view.transpose(), diagonal, diagonal.transpose()];
+            device.map(inputs, [out], |k, [entry, mirror, left, above]| {
+                let share = (entry - mirror).abs() / ((left * above).abs().sqrt() + entry.abs());
+                k.max(share.gt(0.0).select(share, 0.0));
+            });
+            return factors.results(device).map(|[largest]| largest);
+        }
+        self.entries.resize(view.len(), 0.0);
+        device.read(view, &mut self.entries)?;
+        let matrix = MatRef::from_column_major_slice(&self.entries, n, n);
+        Ok((0..n)
+            .flat_map(|j| (0..j).map(move |i| (i, j)))
+            .map(|(i, j)| {
+                let size = (matrix[(i, i)] * matrix[(j, j)]).abs().sqrt() + matrix[(i, j)].abs();
+                (matrix[(i, j)] - matrix[(j, i)]).abs() / size
+            })
+            .fold(0.0, f64::max))
+    }
+
+    /// Says whether the matrix has such factors.
+    fn factor_into(
+        &mut self,
+        triangles: Triangles,
+        device: &mut Device<'_>,
+        view: View,
+    ) -> Result<bool> {
+        if let Some(factors) = &mut self.on_device {
+            device.copy(view, factors.matrix);
+            return factors.factor(device, triangles);
+        }
+        let matrix = MatRef::from_column_major_slice(&self.entries, view.rows(), view.rows());
+        Ok(match triangles {
+            Triangles::Cholesky => self.cholesky.factor(matrix, device.threads),
+            Triangles::Lu => self.lu.factor(matrix),
+        })
     }
 }

@@ -74,6 +74,8 @@ pub(crate) struct Plan {
     pub densest: usize,
     /// The most multiplications in a product of a constant matrix with several columns.
     pub widest: f64,
+    /// Whether it has the host factor a matrix for `det` or `inv`.
+    pub factors_on_host: bool,
 }
 
 impl Plan {

@@ -13,6 +13,7 @@ use super::{Evaluator, Plan, fuse};
 use crate::cost;
 use crate::device::Device;
 use crate::error::Result;
+use crate::factors::DeviceFactors;
 
 /// A smaller matrix is read faster than its lines are picked.
 const SKIPPABLE: usize = 1 << 20;
@@ -382,6 +383,18 @@ impl<'p, 'd> Planner<'p, 'd> {
             factorizations.len() - 1
         });
         let (matrix, out) = (self.packed(node)?, self.place(id)?);
+        if matches!(goal, Goal::Solve { .. } | Goal::Det | Goal::LogDet)
+            && self.evaluator.factorizations[slot].on_device.is_none()
+        {
+            match DeviceFactors::room(self.device, matrix.rows())? {
+                Some(len) => {
+                    let room = self.evaluator.allocate(self.device, Shape::new(len, 1))?;
+                    let factors = DeviceFactors::new(room, matrix.rows());
+                    self.evaluator.factorizations[slot].on_device = Some(factors);
+                }
+                None => self.plan.factors_on_host = true,
+            }
+        }
         let factoring = match goal {
             _ if is_constant => 0.0,
             Goal::Spectral(_, set) if is_first_use => {

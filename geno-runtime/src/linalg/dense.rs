@@ -1,10 +1,12 @@
 //! Newton's equations by a dense Cholesky factorization over a working set.
 
 use faer::{Mat, MatMut};
-use geno_kernels::View;
 use geno_kernels::host::{self, Cholesky};
+use geno_kernels::{Triangles, View};
 
+use crate::device::Device;
 use crate::error::Result;
+use crate::factors::DeviceFactors;
 use crate::model::hessian::{RunningGrams, finite};
 use crate::model::{Point, Problem};
 
@@ -25,6 +27,9 @@ pub(super) struct DenseSystem {
     /// The positions in the working set that were last factored, and the factors.
     chosen: Vec<usize>,
     cholesky: Cholesky,
+    /// In their place on a GPU, and its memory for them.
+    on_device: Option<DeviceFactors>,
+    room: Option<View>,
     running: RunningGrams,
 }
 
@@ -38,6 +43,8 @@ impl Default for DenseSystem {
             is_whole: true,
             chosen: Vec::new(),
             cholesky: Cholesky::default(),
+            on_device: None,
+            room: None,
             running: RunningGrams::default(),
         }
     }
@@ -157,57 +164,86 @@ impl DenseSystem {
     }
 
     /// Factors the system on the face, unless it is not positive definite.
-    pub fn factor(&mut self, face: &[f64], damping: f64, threads: usize) -> bool {
+    pub fn factor(&mut self, device: &mut Device<'_>, face: &[f64], damping: f64) -> Result<bool> {
         self.chosen = (0..self.unknowns.len())
             .filter(|&k| face[self.unknowns[k]] != 0.0)
             .collect();
-        if self.factor_chosen(damping, threads) {
-            return true;
+        self.place_factors(device)?;
+        if self.factor_chosen(device, damping)? {
+            return Ok(true);
         }
         // Residuals far from the optimum bend the Hessian in ways that say little.
         let Some(outer) = self.fallback.take() else {
-            return false;
+            return Ok(false);
         };
         let whole = std::mem::replace(&mut self.hessian, outer);
-        self.is_whole = !self.factor_chosen(damping, threads);
+        self.is_whole = !self.factor_chosen(device, damping)?;
         if self.is_whole {
             self.fallback = Some(std::mem::replace(&mut self.hessian, whole));
         }
-        !self.is_whole
+        Ok(!self.is_whole)
     }
 
-    fn factor_chosen(&mut self, damping: f64, threads: usize) -> bool {
-        let (hessian, chosen) = (&self.hessian, &self.chosen);
+    fn place_factors(&mut self, device: &mut Device<'_>) -> Result<()> {
+        self.on_device = None;
+        if let Some(len) = DeviceFactors::room(device, self.chosen.len())? {
+            let room = match self.room {
+                Some(room) if room.len() >= len => room,
+                // Outgrown memory lasts until the stage ends, so it grows by doubling.
+                _ => *self.room.insert(device.matrix(len.next_power_of_two(), 1)?),
+            };
+            self.on_device = Some(DeviceFactors::new(room, self.chosen.len()));
+        }
+        Ok(())
+    }
+
+    /// Whether the last factorization was the host's.
+    pub fn is_on_host(&self) -> bool {
+        self.on_device.is_none()
+    }
+
+    fn factor_chosen(&mut self, device: &mut Device<'_>, damping: f64) -> Result<bool> {
+        let (hessian, chosen, order) = (&self.hessian, &self.chosen, self.chosen.len());
         let units: Vec<f64> = chosen.iter().map(|&k| self.units[k]).collect();
-        self.cholesky
-            .factor_with(chosen.len(), threads, |row, col, to| {
-                let (from, unit) = (hessian.col_as_slice(chosen[col]), units[col]);
-                for ((entry, &i), other) in to.iter_mut().zip(&chosen[row..]).zip(&units[row..]) {
-                    *entry = finite(from[i] * unit * other);
-                }
-                if row == col {
-                    to[0] += damping;
-                }
-            })
+        let fill = |col: usize, to: &mut [f64]| {
+            let (from, unit) = (hessian.col_as_slice(chosen[col]), units[col]);
+            for ((entry, &i), other) in to.iter_mut().zip(&chosen[col..]).zip(&units[col..]) {
+                *entry = finite(from[i] * unit * other);
+            }
+            to[0] += damping;
+        };
+        let Some(factors) = &mut self.on_device else {
+            return Ok(self.cholesky.factor_with(order, device.threads, fill));
+        };
+        let mut lower = vec![0.0; order * order];
+        for (col, column) in lower.chunks_mut(order).enumerate() {
+            fill(col, &mut column[col..]);
+        }
+        device.backend.write(factors.matrix, &lower);
+        factors.factor(device, Triangles::Cholesky)
     }
 
     /// Solves in place, with zeros off the face.
-    pub fn solve(&self, vector: &mut [f64]) {
+    pub fn solve(&self, device: &mut Device<'_>, vector: &mut [f64]) -> Result<()> {
         let mut solution: Vec<f64> = self
             .chosen
             .iter()
             .map(|&k| vector[self.unknowns[k]] * self.units[k])
             .collect();
-        self.cholesky.solve(MatMut::from_column_major_slice_mut(
-            &mut solution,
-            self.chosen.len(),
-            1,
-        ));
+        if let Some(factors) = &self.on_device {
+            device.backend.write(factors.spare, &solution);
+            factors.solve(device, factors.spare, false)?;
+            device.read(factors.spare, &mut solution)?;
+        } else {
+            let column = MatMut::from_column_major_slice_mut(&mut solution, self.chosen.len(), 1);
+            self.cholesky.solve(column);
+        }
         vector.fill(0.0);
         self.chosen
             .iter()
             .zip(solution)
             .for_each(|(&k, value)| vector[self.unknowns[k]] = value * self.units[k]);
+        Ok(())
     }
 
     /// The matrix, with `damping` times the preconditioner added, times a vector.

@@ -298,7 +298,7 @@ impl System {
         };
         while !match &mut self.sparse {
             Some(sparse) if self.kind == Kind::Sparse => sparse.factor(&face, *damping, threads)?,
-            _ => self.dense.factor(&face, *damping, threads),
+            _ => self.dense.factor(problem.device, &face, *damping)?,
         } {
             *damping = if *damping < 1e-5 {
                 (30.0 * *damping).max(1e-13)
@@ -336,12 +336,12 @@ impl System {
         out: View,
         refines: bool,
     ) -> Result<()> {
-        problem.monitor.has_factored = true;
+        problem.monitor.has_factored |= self.kind == Kind::Sparse || self.dense.is_on_host();
         let mut vector = problem.device.download(gradient)?;
         vector.iter_mut().for_each(|entry| *entry = -*entry);
         match &mut self.sparse {
             Some(sparse) if self.kind == Kind::Sparse => sparse.solve(&mut vector, refines),
-            _ => self.dense.solve(&mut vector),
+            _ => self.dense.solve(problem.device, &mut vector)?,
         }
         problem.device.backend.write(out, &vector);
         Ok(())

@@ -275,6 +275,7 @@ impl<'p, 'c> Problem<'p, 'c> {
             None
         };
         let Merit { main, layout, .. } = &*self.merit;
+        self.monitor.has_factored |= main.factors_on_host;
         self.evaluator.run_where(self.device, main, &|root| {
             layout.root_part(self.wanted, root)
         })?;

@@ -159,10 +159,10 @@ impl Semidefinite {
         let (matrix, change, mut cholesky) =
             (self.matrix(v), self.matrix(change), Cholesky::default());
         let mut is_above = |steepness: f64| {
-            cholesky.factor_with(self.order, self.threads, |row, col, to| {
-                let entries = matrix.col_as_slice(col)[row..]
+            cholesky.factor_with(self.order, self.threads, |col, to| {
+                let entries = matrix.col_as_slice(col)[col..]
                     .iter()
-                    .zip(&change.col_as_slice(col)[row..]);
+                    .zip(&change.col_as_slice(col)[col..]);
                 to.iter_mut()
                     .zip(entries)
                     .for_each(|(to, (entry, change))| *to = steepness * entry + change);
