@@ -9,6 +9,7 @@ mod cpu;
 mod cuda;
 pub mod host;
 mod kernel;
+mod slots;
 mod view;
 
 pub use backend::{

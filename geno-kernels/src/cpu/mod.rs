@@ -31,6 +31,7 @@ use self::memory::Memory;
 use self::pass::Router;
 use self::product::{Engine, Left, Sparse};
 use crate::host::{Matrix, Owner};
+use crate::slots::Slots;
 use crate::{
     Backend, Buffer, Call, Entries, Error, Factor, Kernel, KernelId, Load, Pass, SparseId, View,
 };
@@ -39,7 +40,7 @@ use crate::{
 pub struct Cpu<'a> {
     engine: Engine,
     memory: Memory,
-    sparse: Vec<Option<Sparse>>,
+    sparse: Slots<Sparse>,
     owners: Vec<(Buffer, Arc<dyn Owner>)>,
     interpreter: Interpreter,
     router: Router,
@@ -65,7 +66,7 @@ impl Cpu<'_> {
         Self {
             engine: Engine::new(arch),
             memory: Memory::default(),
-            sparse: Vec::new(),
+            sparse: Slots::new(),
             owners: Vec::new(),
             interpreter: Interpreter::default(),
             router: Router::default(),
@@ -93,12 +94,6 @@ impl fmt::Debug for Cpu<'_> {
     }
 }
 
-fn loaded(sparse: &[Option<Sparse>], id: SparseId) -> &Sparse {
-    sparse[id.0]
-        .as_ref()
-        .expect("the sparse matrix was released")
-}
-
 impl Backend for Cpu<'_> {
     fn allocate(&mut self, rows: usize, cols: usize) -> Result<View, Error> {
         self.memory.allocate(rows, cols)
@@ -110,7 +105,7 @@ impl Backend for Cpu<'_> {
                 self.memory.release(view.buffer);
                 self.owners.retain(|owner| owner.0 != view.buffer);
             }
-            Factor::Sparse { id, .. } => self.sparse[id.0] = None,
+            Factor::Sparse { id, .. } => self.sparse.remove(id.0),
         }
     }
 
@@ -162,7 +157,7 @@ impl Backend for Cpu<'_> {
                 (
                     values,
                     Left::Sparse {
-                        matrix: loaded(&self.sparse, id),
+                        matrix: self.sparse.get(id.0),
                         transposed,
                     },
                     right,
@@ -216,15 +211,7 @@ impl<'a> Load<'a> for Cpu<'a> {
             // SAFETY: `self` cannot be used after `'a`, and dropping it reads no borrowed memory.
             Matrix::Dense(matrix) => unsafe { self.memory.borrow(*matrix) }.map(Factor::Dense),
             Matrix::Sparse(matrix) => {
-                let position = self
-                    .sparse
-                    .iter()
-                    .position(Option::is_none)
-                    .unwrap_or_else(|| {
-                        self.sparse.push(None);
-                        self.sparse.len() - 1
-                    });
-                self.sparse[position] = Some(Sparse::new(Arc::clone(matrix)));
+                let position = self.sparse.insert(Sparse::new(Arc::clone(matrix)));
                 Ok(Factor::Sparse {
                     id: SparseId(position),
                     transposed: false,

@@ -7,37 +7,8 @@ use faer::MatRef;
 use super::context::Context;
 use super::stream::{Address, Memory, Stream};
 use super::transfer::Transfer;
+use crate::slots::Slots;
 use crate::{Buffer, Error, View};
-
-/// Values by position, where a freed position is used again.
-#[derive(Debug)]
-pub(super) struct Slots<T>(Vec<Option<T>>);
-
-impl<T> Slots<T> {
-    pub(super) fn new() -> Self {
-        Self(Vec::new())
-    }
-
-    pub(super) fn insert(&mut self, value: T) -> usize {
-        let free = self.0.iter().position(Option::is_none);
-        let position = free.unwrap_or_else(|| {
-            self.0.push(None);
-            self.0.len() - 1
-        });
-        self.0[position] = Some(value);
-        position
-    }
-
-    pub(super) fn get(&self, position: usize) -> &T {
-        self.0[position]
-            .as_ref()
-            .expect("matrix used after release")
-    }
-
-    pub(super) fn remove(&mut self, position: usize) {
-        self.0[position].take().expect("matrix released twice");
-    }
-}
 
 /// The memory and the stream that kernels and products work with.
 #[derive(Debug)]

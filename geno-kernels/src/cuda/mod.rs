@@ -21,15 +21,18 @@ mod sparse;
 mod stream;
 mod transfer;
 
+use std::sync::Arc;
+
 use faer::MatRef;
 
 use self::blas::Blas;
-use self::device::{Device, Slots};
+use self::device::Device;
 use self::map::Maps;
 use self::product::Products;
 use self::solver::Solver;
 use self::sparse::Sparse;
-use crate::host::Matrix;
+use crate::host::{Matrix, Owner};
+use crate::slots::Slots;
 use crate::{
     Backend, Call, Entries, Error, Factor, Factorizer, Kernel, KernelId, Load, SparseId, Triangles,
     View,
@@ -176,7 +179,7 @@ impl Factorizer for Cuda {
 }
 
 impl<'a> Load<'a> for Cuda {
-    fn share(&mut self, matrix: &std::sync::Arc<dyn crate::host::Owner>) -> Result<Factor, Error> {
+    fn share(&mut self, matrix: &Arc<dyn Owner>) -> Result<Factor, Error> {
         self.load(&Matrix::Dense(matrix.entries()))
     }
 

@@ -6,11 +6,11 @@ mod route;
 use self::panels::{PANEL, Panels};
 use self::route::Route;
 pub(super) use self::route::Router;
+use super::Cpu;
 use super::memory::{Memory, Region};
 use super::product::{dense, packed};
 use super::scratch::{LINE, add_parts};
 use super::team::Split;
-use super::{Cpu, loaded};
 use crate::{Backend, Entries, Factor, Operand, Pass, View, Wanted};
 
 /// Whether no row depends on what another row writes, so that the rows can go in any order.
@@ -75,7 +75,7 @@ impl Cpu<'_> {
             Factor::Sparse {
                 id,
                 transposed: false,
-            } => Panels::Sparse(loaded(&self.sparse, id)),
+            } => Panels::Sparse(self.sparse.get(id.0)),
             // Half of a symmetric matrix twice is no more than all of it once.
             Factor::Symmetric(_) | Factor::Sparse { .. } => return self.run_steps(pass, false),
         };
@@ -158,7 +158,7 @@ impl Cpu<'_> {
             Factor::Dense(view) | Factor::Symmetric(view) => {
                 Panels::Dense(memory.matrix(view), picks)
             }
-            Factor::Sparse { id, .. } => Panels::Sparse(loaded(sparse, id)),
+            Factor::Sparse { id, .. } => Panels::Sparse(sparse.get(id.0)),
         };
         let (arch, (rows, cols), whole) = (engine.arch, matrix.shape(), memory.matrix(pass.vector));
         let vector = match picks {
