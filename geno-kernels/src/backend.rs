@@ -6,7 +6,7 @@ use std::sync::Arc;
 use faer::MatRef;
 
 use crate::host::{Matrix, Owner};
-use crate::{Kernel, View};
+use crate::{Kernel, Sink, View};
 
 /// A failure of the device, never of the problem.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -84,6 +84,37 @@ pub struct Call<'c> {
     pub inputs: &'c [Operand],
     /// One for each of the kernel's outputs: of the grid's shape for a store, else 1 × 1.
     pub outputs: &'c [View],
+}
+
+impl Call<'_> {
+    /// Panics unless the operands are as many as the kernel has, and of the right shapes.
+    #[inline]
+    pub(crate) fn check(&self, kernel: &Kernel) {
+        let grid = (self.rows, self.cols);
+        assert_eq!(self.inputs.len(), kernel.inputs(), "wrong number of inputs");
+        assert_eq!(
+            self.outputs.len(),
+            kernel.outputs().len(),
+            "wrong number of outputs"
+        );
+        for input in self.inputs {
+            if let Operand::View(view) = input {
+                let shape = (view.rows, view.cols);
+                assert!(
+                    shape == grid || shape == (1, 1),
+                    "an input is {shape:?}, not {grid:?}"
+                );
+            }
+        }
+        for (view, &(_, sink)) in self.outputs.iter().zip(kernel.outputs()) {
+            let shape = if sink == Sink::Store { grid } else { (1, 1) };
+            assert_eq!(
+                (view.rows, view.cols),
+                shape,
+                "an output has the wrong shape"
+            );
+        }
+    }
 }
 
 /// The left side of a product.

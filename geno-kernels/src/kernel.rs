@@ -69,6 +69,19 @@ pub enum Instruction {
     Select(Register, Register, Register),
 }
 
+impl Instruction {
+    /// The registers that it reads.
+    pub(crate) fn operands(self) -> impl Iterator<Item = Register> {
+        let (registers, count) = match self {
+            Self::Input(_) | Self::Constant(_) => ([0; 3], 0),
+            Self::Unary(_, a) => ([a; 3], 1),
+            Self::Binary(_, a, b) => ([a, b, b], 2),
+            Self::Select(a, b, c) => ([a, b, c], 3),
+        };
+        registers.into_iter().take(count)
+    }
+}
+
 /// What becomes of a result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Sink {

@@ -1,7 +1,7 @@
 //! Writes a [`Kernel`] as instructions for `interpreter.cu`, which needs no compilation of its own.
 
 use super::source::{self, Access, HEAD, PARAMETER_WORDS, Variant};
-use crate::{Binary, Instruction, Kernel, Register, Sink, Unary};
+use crate::{Binary, Instruction, Kernel, Sink, Unary};
 
 /// The values that a thread holds at once. They fit in the 1 KB of stack that it has by default.
 const SLOTS: usize = 64;
@@ -79,20 +79,13 @@ fn word(operation: Operation, to: usize, [a, b, c]: [usize; 3]) -> Option<u64> {
     Some(number | to << 8 | a << 16 | b << 32 | c << 48)
 }
 
-fn operands(instruction: Instruction) -> Vec<Register> {
-    match instruction {
-        Instruction::Input(_) | Instruction::Constant(_) => vec![],
-        Instruction::Unary(_, a) => vec![a],
-        Instruction::Binary(_, a, b) => vec![a, b],
-        Instruction::Select(a, b, c) => vec![a, b, c],
-    }
-}
-
 /// The slot of each register, among those from `first` on. One is free again after its last use.
 fn slots(kernel: &Kernel, first: usize) -> Option<Vec<usize>> {
     let mut last_use = vec![0; kernel.code().len()];
     for (line, &instruction) in kernel.code().iter().enumerate() {
-        (operands(instruction).into_iter()).for_each(|register| last_use[register] = line);
+        instruction
+            .operands()
+            .for_each(|register| last_use[register] = line);
     }
     for &(register, _) in kernel.outputs() {
         last_use[register] = usize::MAX;

@@ -55,7 +55,7 @@ impl Maps {
 
     pub(super) fn run(&mut self, device: &mut Device, call: Call<'_>) -> Result<(), Error> {
         let kernel = &self.kernels[call.kernel.0];
-        check(kernel, call);
+        call.check(kernel);
         let reductions = source::reductions(kernel).count();
         let grid = device.stream.grid(call.rows * call.cols);
         let partials = (device.partials).reserve(reductions * (NOTE + grid.blocks))?;
@@ -149,22 +149,4 @@ fn is_scalar(view: View) -> bool {
 
 fn runs_along_rows(view: View) -> bool {
     view.cols > 1 && view.col_stride.abs() == 1
-}
-
-fn check(kernel: &Kernel, call: Call<'_>) {
-    assert!(
-        call.inputs.len() == kernel.inputs() && call.outputs.len() == kernel.outputs().len(),
-        "wrong number of operands"
-    );
-    let grid = (call.rows, call.cols);
-    for input in call.inputs {
-        if let Operand::View(view) = input {
-            let shape = (view.rows, view.cols);
-            assert!(shape == grid || shape == (1, 1), "input of the wrong shape");
-        }
-    }
-    for (view, &(_, sink)) in call.outputs.iter().zip(kernel.outputs()) {
-        let shape = if sink == Sink::Store { grid } else { (1, 1) };
-        assert!((view.rows, view.cols) == shape, "output of the wrong shape");
-    }
 }

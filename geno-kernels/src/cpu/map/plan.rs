@@ -83,16 +83,6 @@ pub(super) struct Plan {
     pub cost: usize,
 }
 
-fn operands(instruction: Instruction) -> impl Iterator<Item = Register> {
-    let (registers, count) = match instruction {
-        Instruction::Input(_) | Instruction::Constant(_) => ([0; 3], 0),
-        Instruction::Unary(_, a) => ([a; 3], 1),
-        Instruction::Binary(_, a, b) => ([a, b, b], 2),
-        Instruction::Select(a, b, c) => ([a, b, c], 3),
-    };
-    registers.into_iter().take(count)
-}
-
 /// How often each register is read on the way to an output; never, if it is dead.
 pub(super) fn count_uses(kernel: &Kernel) -> Vec<usize> {
     let mut uses = vec![0; kernel.code().len()];
@@ -102,7 +92,9 @@ pub(super) fn count_uses(kernel: &Kernel) -> Vec<usize> {
         .for_each(|&(register, _)| uses[register] += 1);
     for (register, &instruction) in kernel.code().iter().enumerate().rev() {
         if uses[register] > 0 {
-            operands(instruction).for_each(|operand| uses[operand] += 1);
+            instruction
+                .operands()
+                .for_each(|operand| uses[operand] += 1);
         }
     }
     uses
@@ -177,7 +169,7 @@ impl Plan {
         for &instruction in code {
             varies.push(match instruction {
                 Instruction::Input(position) => varying[position],
-                _ => operands(instruction).any(|operand| varies[operand]),
+                _ => instruction.operands().any(|operand| varies[operand]),
             });
         }
         let mut selector = Selector {

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::plan::{Plan, count_uses};
 use super::scalar;
 use crate::cpu::memory::Memory;
-use crate::{Call, Instruction, Kernel, KernelId, Operand, Register, Sink};
+use crate::{Call, Instruction, Kernel, KernelId, Operand, Register};
 
 #[derive(Default)]
 pub(super) struct Programs {
@@ -36,30 +36,7 @@ impl Programs {
     #[inline]
     pub fn get(&mut self, call: Call<'_>) -> &mut Program {
         let program = &mut self.list[call.kernel.0];
-        let (kernel, grid) = (&program.kernel, (call.rows, call.cols));
-        assert_eq!(call.inputs.len(), kernel.inputs(), "wrong number of inputs");
-        assert_eq!(
-            call.outputs.len(),
-            kernel.outputs().len(),
-            "wrong number of outputs"
-        );
-        for input in call.inputs {
-            if let Operand::View(view) = input {
-                let shape = (view.rows, view.cols);
-                assert!(
-                    shape == grid || shape == (1, 1),
-                    "an input is {shape:?}, not {grid:?}"
-                );
-            }
-        }
-        for (view, &(_, sink)) in call.outputs.iter().zip(kernel.outputs()) {
-            let shape = if sink == Sink::Store { grid } else { (1, 1) };
-            assert_eq!(
-                (view.rows, view.cols),
-                shape,
-                "an output has the wrong shape"
-            );
-        }
+        call.check(&program.kernel);
         program
     }
 }
