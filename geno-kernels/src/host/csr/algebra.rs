@@ -105,6 +105,7 @@ impl Csr {
     /// Appends the rows of another matrix.
     pub fn append(&mut self, other: Self) {
         assert_eq!(self.cols, other.cols, "columns of a stack");
+        self.check_is_whole();
         if self.rows() == 0 {
             *self = other;
             return;

@@ -32,6 +32,7 @@ impl Csr {
     /// Appends a row of `(column, value)` pairs with strictly rising columns.
     #[inline]
     pub fn push_row(&mut self, entries: impl IntoIterator<Item = (usize, f64)>) {
+        self.check_is_whole();
         let mut next = 0;
         entries.into_iter().for_each(|(col, value)| {
             assert!(
@@ -43,6 +44,14 @@ impl Csr {
             self.values.push(value);
         });
         self.starts.push(self.indices.len());
+    }
+
+    /// A panic within a row leaves entries behind. They must not join the next row, since unchecked
+    /// loops rely on its columns rising.
+    #[inline]
+    fn check_is_whole(&self) {
+        let end = self.starts[self.rows()];
+        assert_eq!(end, self.indices.len(), "an earlier row is unfinished");
     }
 
     /// Makes room for so many more rows and entries.
