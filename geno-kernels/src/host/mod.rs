@@ -1,4 +1,4 @@
-//! Matrices in the host's memory, and the linear algebra that only the host does.
+//! Matrices in the host's memory, and the linear algebra on them.
 
 mod cholesky;
 mod csr;

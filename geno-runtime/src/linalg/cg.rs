@@ -1,4 +1,4 @@
-//! Conjugate gradients on Hessian products, preconditioned by the preconditioner. They run on any device.
+//! Conjugate gradients on Hessian products, with a diagonal preconditioner. They run on any device.
 
 use geno_kernels::View;
 

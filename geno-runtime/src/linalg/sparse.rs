@@ -2,9 +2,9 @@
 
 use geno_kernels::host::Csr;
 
+use super::Kkt;
 use crate::cost;
 use crate::error::Result;
-use crate::linalg::Kkt;
 use crate::model::Problem;
 use crate::model::hessian::SparseHessian;
 
