@@ -206,8 +206,10 @@ impl Merit {
         // Later plans may read the value again, so its home must not be a slot, which others overwrite.
         roots.push((formulation.merit, None));
         merit.main = evaluator.plan(device, &roots, None)?;
-        let [cost, densest] = (device.ranks).max([merit.main.cost, merit.main.densest as f64]);
-        (merit.main.cost, merit.main.densest) = (cost, densest as usize);
+        let main = &mut merit.main;
+        let [cost, densest, widest] =
+            (device.ranks).max([main.cost, main.densest as f64, main.widest]);
+        (main.cost, main.densest, main.widest) = (cost, densest as usize, widest);
         Ok(merit)
     }
 
