@@ -82,12 +82,19 @@ impl Instance<'_> {
         if !own.problem && proofs(self.program.convexity(|_| Interval(0.0, 1.0))) != proofs(own) {
             own = with(true);
         }
-        let [problem, feasible_set, but_for_quadratics, is_nonnegative] = self
+        let [
+            problem,
+            feasible_set,
+            but_for_quadratics,
+            lifting,
+            is_nonnegative,
+        ] = self
             .ranks
             .any([
                 !own.problem,
                 !own.feasible_set,
                 !own.but_for_quadratics,
+                !own.lifting,
                 !own.is_nonnegative,
             ])
             .map(|is_doubted| !is_doubted);
@@ -95,8 +102,7 @@ impl Instance<'_> {
             problem,
             feasible_set,
             but_for_quadratics,
-            // The lifted rows of one rank are not all there are.
-            lifting: own.lifting && !self.ranks.are_several(),
+            lifting,
             is_nonnegative,
         }
     }
