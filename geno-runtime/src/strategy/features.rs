@@ -52,6 +52,8 @@ impl Features {
                 let rows = lifting.blocks.iter().map(|block| block.limits[0]);
                 unknowns.chain(rows).any(|id| program.model.is_local(id))
             });
+        let mut arguments = program.primal.terms.iter().map(|term| term.argument);
+        let has_sharded_terms = is_sharded && arguments.any(|id| program.model.is_local(id));
         let why_not_quadratic = match program
             .lifting
             .as_ref()
@@ -99,7 +101,9 @@ impl Features {
             densest: merit.main.densest,
             evaluation: merit.main.cost,
             coordinates: Fit::of(model),
-            has_pulls: program.primal.pulls.is_some() && model.convexity.problem && !is_sharded,
+            has_pulls: program.primal.pulls.is_some()
+                && model.convexity.problem
+                && !has_sharded_terms,
         }
     }
 }
