@@ -32,7 +32,7 @@ pub(crate) fn cholesky(size: usize) -> f64 {
 }
 
 /// The same on a GPU, with its launches and waits and the matrix's way there. It supposes 200 GFLOP/s, as
-/// on a consumer GPU, and wins from an order of 392. None of this has been measured.
+/// on a consumer GPU, and wins from an order of 393. None of this has been measured.
 pub(crate) fn device_cholesky(size: usize) -> f64 {
     let size = size as f64;
     3000.0 * CALL + size * size * (3.0 + MULTIPLY_ADD * size / 16.0)
