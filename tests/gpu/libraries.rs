@@ -13,7 +13,7 @@ use crate::errors::assert_refused;
 use crate::harness::{column, isolated, open, scratch, setting, sums};
 
 /// This test's own directory, with links of these names to these files.
-fn directory(links: &[(&str, &str)]) -> String {
+pub fn directory(links: &[(&str, &str)]) -> String {
     let directory = scratch();
     for (name, file) in links {
         let (draft, link) = (
@@ -59,6 +59,8 @@ fn windows_has_its_own_names_and_folders() {
     assert_eq!(places.files(Part::Nvrtc, 13), nvrtc.map(PathBuf::from));
     let cublas = ["C/bin/x64/", "C/bin/", ""].map(|at| format!("{at}cublas64_12.dll"));
     assert_eq!(places.files(Part::Cublas, 12), cublas.map(PathBuf::from));
+    let cusolver = ["cusolver64_12.dll", "cusolver64_11.dll"].map(PathBuf::from);
+    assert!(places.files(Part::Cusolver, 13).ends_with(&cusolver));
 }
 
 /// An empty file ends the loader's search, and so hides a real driver too.

@@ -8,6 +8,7 @@ mod checks;
 mod compilation;
 mod conformance;
 mod errors;
+mod factors;
 mod faults;
 mod harness;
 mod libraries;

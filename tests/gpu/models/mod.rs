@@ -1,6 +1,8 @@
 //! Whole solves on the device.
 
 mod additions;
+mod convex;
+pub mod factors;
 mod language;
 mod second_order;
 

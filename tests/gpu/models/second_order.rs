@@ -1,4 +1,4 @@
-//! Newton and interior steps, whose systems the host factors.
+//! Newton and interior steps, whose systems are small or sparse, and so the host's to factor.
 
 #[path = "../../../benches/maros/problem.rs"]
 mod maros;
