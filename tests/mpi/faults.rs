@@ -198,6 +198,38 @@ mod on_the_stand_in {
         });
     }
 
+    /// Newton steps whose systems are large enough for cuSOLVER.
+    fn fit_wide_rows(world: &SimpleCommunicator) -> Result<Vec<f64>, geno::Error> {
+        geno::geno! {
+            parameters Matrix X sharded
+            variables Vector w
+            min sum(softplus(X*w)) + sum_squares(w)
+        }
+        let x = geno_support::Random::new(world.rank() as u64).normal_matrix(300, 400, 1.0);
+        let mut solver = Solver::new_sharded(world, &x)?;
+        let fit = solver.solve_with(&on_gpu().method(Method::Newton))?;
+        assert!(!fit.report().stages[0].factored_on_host);
+        Ok(fit.w.iter().copied().collect())
+    }
+
+    #[test]
+    #[ignore = "needs MPI and the stand-in driver"]
+    fn every_rank_factors_on_its_gpu() {
+        on_ranks(&[2], |world| {
+            assert_shared(world, fit_wide_rows(world).unwrap())
+        });
+    }
+
+    #[test]
+    #[ignore = "needs MPI and the stand-in driver"]
+    fn a_rank_without_cusolver_is_noticed() {
+        let variables = |rank| Vec::from_iter((rank == 1).then(|| "GENO_CUSOLVER=".into()));
+        launch(&[2], Threading::Funneled, variables, |world| {
+            let error = fit_wide_rows(world).unwrap_err();
+            assert!(error.to_string().contains("drifted apart"), "{error}");
+        });
+    }
+
     /// The order of a long sum depends on the number of multiprocessors.
     #[test]
     #[ignore = "needs MPI and the stand-in driver"]

@@ -161,7 +161,8 @@ macro_rules! compare {
     }};
 }
 
-// It follows the macro, which it uses.
+// These follow the macro, which they use.
+mod convex;
 mod second_order;
 
 #[test]
