@@ -104,6 +104,38 @@ pub const MATRIX_MODELS: &[MatrixModel] = &[
             })
         },
     },
+    MatrixModel {
+        name: "multi-task",
+        statement: "min\n  sum_squares(A*X - B) + w*norm1(diff(reshape(X.T, rows(X)*cols(X), 1)))",
+        draw: |d| {
+            tasks(d, |x, _| {
+                sum(
+                    x.windows(2).map(|x| x[1].clone() - &x[0]).collect(),
+                    Atom::abs,
+                )
+            })
+        },
+    },
+    MatrixModel {
+        name: "picked entries",
+        statement: "min\n  norm1(X[i, j] - t) + w*norm2(X - C)^2",
+        draw: |d| {
+            let (rows, cols, scale) = (d.n.min(8), d.rng.usize(2..=7), d.raw_scale(-2.0, 3.0));
+            let centre = d.list(rows * cols, |d| scale * d.normal());
+            let x = declare(d, "", rows, centre.clone(), vec![scale; rows * cols]);
+            let picks = d.list(rows * cols, |d| d.rng.usize(..rows * cols));
+            d.index("i", &Vec::from_iter(picks.iter().map(|k| k / cols)));
+            d.index("j", &Vec::from_iter(picks.iter().map(|k| k % cols)));
+            let targets = d.list(picks.len(), |d| scale * d.normal());
+            let targets = d.vector("t", targets);
+            let misses = picks.iter().zip(targets).map(|(&k, t)| x[k].clone() - t);
+            let ways = x.iter().zip(&centre).map(|(x, &c)| x.clone() - c);
+            let weight = d.magnitude(-1.0, 1.0) / scale;
+            d.problem.objective = sum(misses.collect(), Atom::abs)
+                + sum(ways.collect(), Atom::Square) * d.scalar("w", weight);
+            d.parameter("C", Kind::Matrix, "", rows, centre);
+        },
+    },
 ];
 
 /// Declares `X`, and returns its entries.

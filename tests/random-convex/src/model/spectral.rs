@@ -61,6 +61,65 @@ pub const SPECTRAL_MODELS: &[MatrixModel] = &[
         },
     },
     MatrixModel {
+        name: "least eigenvalue",
+        statement: "min\n  0.5*norm2(W.*(X - C))^2 - w*lambda_min(X)\nst\n  cone: X << top*eye",
+        draw: |d| {
+            let (q, ties, scale) = frame(d);
+            let (least, weight) = (scale * d.normal(), scale * d.magnitude(-1.0, 1.0));
+            // The eigenvalues that are not least lie on the limit, or halfway to it.
+            let heights = (0..d.n).map(|k| {
+                if k < ties {
+                    0.0
+                } else {
+                    1.0 - 0.5 * (k % 2) as f64
+                }
+            });
+            let values: Vec<_> = heights
+                .clone()
+                .map(|height| least + scale * height)
+                .collect();
+            let x = plant_symmetric(d, compose(&q, &values, &q), scale);
+            let top = d.scalar("top", least + scale);
+            d.problem
+                .rows
+                .push(Row::at_most(Atom::LambdaMax(x.clone()), top));
+            let slope = |height: f64| match height {
+                0.0 => -weight / ties as f64,
+                _ => f64::from(height == 1.0) * scale,
+            };
+            let subgradient = compose(&q, &heights.map(slope).collect::<Vec<_>>(), &q);
+            let negated = Atom::LambdaMax(x.iter().map(|x| -x).collect());
+            let penalty = Convex::from(negated) * d.scalar("w", weight);
+            d.problem.objective = distance(d, x, &subgradient) + penalty;
+        },
+    },
+    MatrixModel {
+        name: "spectral norm",
+        statement: "min\n  0.5*norm2(W.*(X - C))^2 + w*sigma_max(X)",
+        draw: |d| {
+            let ((left, ties, scale), cols) = (frame(d), d.rng.usize(2..=7));
+            let (right, ties, rows) = (orthonormal(d, cols), ties.min(cols), d.n);
+            let weight = scale * d.magnitude(-1.0, 1.0);
+            let values = (0..rows.min(cols))
+                .map(|k| scale * if k < ties { 1.0 } else { d.uniform(0.0, 0.9) });
+            let optimum = compose(&left, &values.collect::<Vec<_>>(), &right);
+            let x = declare(d, "", rows, optimum.clone(), vec![scale; optimum.len()]);
+            d.problem.planted = Some(optimum);
+            // It is the largest eigenvalue of `[0 X; X' 0]`.
+            let order = rows + cols;
+            let bordered = (0..order * order).map(|at| {
+                let (i, j) = ((at / order).min(at % order), (at / order).max(at % order));
+                match i < rows && j >= rows {
+                    true => x[i * cols + j - rows].clone(),
+                    false => &x[0] * 0.0,
+                }
+            });
+            let penalty = Convex::from(Atom::LambdaMax(bordered.collect())) * d.scalar("w", weight);
+            let subgradient = compose(&left, &vec![weight / ties as f64; ties], &right);
+            d.problem.objective = distance(d, x, &subgradient) + penalty;
+        },
+    },
+    MatrixModel {
         name: "nuclear norm",
         statement: "min\n  0.5*norm2(W.*(X - C))^2 + w*normnuc(X)",
         draw: |d| {
