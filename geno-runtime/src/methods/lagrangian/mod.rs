@@ -325,7 +325,7 @@ impl Solver for Lagrangian {
         };
         self.saved.retake(problem);
         // A best point could not be found again.
-        if let (Some(room), None, Stop::Converged(_) | Stop::Ended(_)) =
+        if let (Some(room), None, Stop::Converged(_) | Stop::Collapsed | Stop::Ended(_)) =
             (&mut self.room, &self.best, &stop)
         {
             room.give_back(problem);
