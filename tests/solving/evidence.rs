@@ -304,3 +304,42 @@ fn separated_classes_under_a_sum_of_exponentials() {
         assert!(times(&a, ray).min().unwrap() > -1e-8 && times(&m, ray).max().unwrap() < 0.0);
     }
 }
+
+#[test]
+fn an_unbounded_objective_is_not_unattained_for_having_a_level_ray() {
+    geno! { parameters Matrix M variables Vector x min sum(exp(M*x)) - sum(x) }
+    for seed in 0..24 {
+        // Along the vector of ones, every exponent falls.
+        let mut random = Random::new(seed);
+        let _ = random.normal_matrix(10, 4, 1.0);
+        let m = random.normal_matrix(16, 4, 1.0);
+        let m = Mat::from_fn(16, 4, |i, j| m[(i, j)] - m.row(i).sum() / 4.0 - 0.01);
+        let fit = Solver::new(&m).unwrap().run(&Options::new()).unwrap();
+        assert_eq!(fit.report().status, Status::Unbounded, "seed {seed}");
+    }
+}
+
+#[test]
+fn moments_that_no_distribution_has_are_infeasible_within_a_few_solves() {
+    geno! {
+        parameters Matrix A Scalar mean
+        variables Vector p
+        min p.T*log(p)
+        st A*p == mean; sum(p) == 1; p >= 0
+    }
+    // No column has a mean of 0.8.
+    let a = Random::new(6).uniform_matrix(50, 3000);
+    assert!(a.col_iter().all(|column| column.sum() < 39.0));
+    let [feasible, infeasible] = [0.52, 0.8].map(|mean| {
+        let fit = Solver::new(&a, mean).unwrap().run(&Options::new());
+        fit.unwrap().report().clone()
+    });
+    assert_eq!(
+        [feasible.status, infeasible.status],
+        [Status::Optimal, Status::Infeasible]
+    );
+    assert!(
+        infeasible.iterations <= 5 * feasible.iterations,
+        "{infeasible:?}"
+    );
+}

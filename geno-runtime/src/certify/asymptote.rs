@@ -1,9 +1,9 @@
 //! The test for `Unattained`: a ray of feasible points along which the objective never rises, and
-//! nears a limit without reaching it.
+//! nears a limit without reaching it. The objective must also have levelled off at the ray's origin.
 
 use super::allowance::ROUNDING;
 use super::line::{FARTHEST, Line, Sample, along};
-use super::{Certificate, Evidence};
+use super::{Certificate, Evidence, Verdict};
 use crate::error::Result;
 use crate::model::{Iterate, Model};
 
@@ -24,19 +24,30 @@ const HEIGHTS: [f64; 3] = [1e5, 1e3, 1e1];
 const SLOWEST_ARRIVAL: f64 = 0.7;
 /// The factor by which an origin is pulled back.
 const NEARER: f64 = 0.01;
+/// The share of the objective that its error bound may be at the origin. A logarithm that falls without
+/// end has more at any finite point.
+const LEVELLED: f64 = 1e-3;
 
+/// `optimal` is the origin's verdict, if it has passed that test.
 pub(crate) fn unattained(
     model: &mut Model<'_, '_>,
     origin: &Iterate,
     direction: &[f64],
+    optimal: Option<&Verdict>,
 ) -> Result<Option<Certificate>> {
     let is_local = !model.convexity.problem;
-    along(model, origin, direction, TOLERANCE, |line| {
+    let found = along(model, origin, direction, TOLERANCE, |line| {
         Ok(has_asymptote(line, true)?.then(|| Evidence::Unattained {
             ray: line.direction.clone(),
             is_local,
         }))
-    })
+    })?;
+    // An unbounded objective has such rays too.
+    let is_bounded = optimal.is_some() || model.convexity.is_nonnegative;
+    let tolerance = model.monitor.options.tolerance;
+    Ok(found.filter(|Certificate { assessment, .. }| {
+        is_bounded || assessment.error <= tolerance.max(LEVELLED * assessment.objective.abs())
+    }))
 }
 
 /// A line that has been pulled back shows only the objective's shape, so it need not be feasible.

@@ -52,7 +52,13 @@ fn is_optimal(instance: &mut Instance<'_>, x: &[f64], multipliers: &[&[f64]]) ->
 }
 
 fn ray(instance: &mut Instance<'_>, x: &[f64], direction: &[f64]) -> [bool; 2] {
-    [unbounded, unattained].map(|check| {
+    [
+        unbounded,
+        |model: &mut Model<'_, '_>, origin: &Iterate, direction: &[f64]| {
+            unattained(model, origin, direction, None)
+        },
+    ]
+    .map(|check| {
         test(instance, x, &[], |model, origin| {
             check(model, origin, direction)
         })

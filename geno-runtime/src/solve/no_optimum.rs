@@ -89,7 +89,9 @@ pub(super) fn explain_divergence(
         for (origin, test) in [
             (&near, certify::unbounded as Test),
             (&far, certify::unbounded),
-            (&far, certify::unattained),
+            (&far, |model, origin, direction| {
+                certify::unattained(model, origin, direction, None)
+            }),
         ] {
             if let Some(certificate) = test(model, origin, direction)? {
                 return Ok(Response::Verdict(Answer::new(origin.clone(), certificate)));
@@ -208,7 +210,7 @@ pub(super) fn seek_asymptote(
     let mut found = None;
     for direction in [&point].into_iter().chain(directions) {
         found = found.map_or_else(
-            || test_asymptote(model, &origin, direction),
+            || test_asymptote(model, answer, direction),
             |found| Ok(Some(found)),
         )?;
     }
@@ -218,7 +220,7 @@ pub(super) fn seek_asymptote(
         if found.is_none()
             && let Some(direction) = straighten(model, start, &origin, direction, reach)?
         {
-            found = test_asymptote(model, &origin, &direction)?;
+            found = test_asymptote(model, answer, &direction)?;
         }
     }
     let work = ray_work(model);
@@ -229,7 +231,7 @@ pub(super) fn seek_asymptote(
         && let Some(direction) =
             model.scoped(|model| receding_direction(model, &point, false, work))?
     {
-        found = test_asymptote(model, &origin, &direction)?;
+        found = test_asymptote(model, answer, &direction)?;
     }
     Ok(found.map(|certificate| Answer::new(origin, certificate)))
 }
@@ -261,12 +263,13 @@ fn ray_work(model: &Model<'_, '_>) -> f64 {
 /// Tests a direction without its negligible entries, and then with them.
 fn test_asymptote(
     model: &mut Model<'_, '_>,
-    origin: &Iterate,
+    answer: &Answer,
     direction: &[f64],
 ) -> Result<Option<certify::Certificate>> {
+    let (origin, optimal) = (&answer.iterate(), answer.verdict.as_ref());
     let sparse = without_negligible(direction);
-    match certify::unattained(model, origin, &sparse)? {
-        None if sparse != direction => certify::unattained(model, origin, direction),
+    match certify::unattained(model, origin, &sparse, optimal)? {
+        None if sparse != direction => certify::unattained(model, origin, direction, optimal),
         found => Ok(found),
     }
 }
