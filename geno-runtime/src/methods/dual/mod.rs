@@ -21,6 +21,10 @@ const TARGETS: [f64; 3] = [2e-2, 1e-4, 1e-6];
 const NEAR: f64 = 1e-2;
 /// The times that the scales are renewed on the way to one target.
 const MOST_ROUNDS: usize = 10;
+/// Multipliers that grow by this factor in so many steps suggest that no point is feasible. An entropy's run
+/// off by about as much in each step, and would take 900 to count as diverging.
+const GROWTH: f64 = 1.5;
+const FIRST_PAUSE: usize = 12;
 
 pub(crate) struct Dual {
     problem: Suspended,
@@ -30,6 +34,8 @@ pub(crate) struct Dual {
     /// How many points have been proposed, and whether the last had reached its target.
     proposed: usize,
     has_converged: bool,
+    /// The steps between two looks at the multipliers' size.
+    pause: usize,
 }
 
 impl Dual {
@@ -74,6 +80,7 @@ impl Dual {
             sinkhorn,
             proposed: 0,
             has_converged: true,
+            pause: usize::MAX,
         };
         while temperature > 1.0 {
             method.minimize(problem, COOLING_TARGET)?;
@@ -88,16 +95,18 @@ impl Dual {
             })?;
             rescale(problem)?;
         }
-        method.problem = problem.suspend();
+        (method.problem, method.pause) = (problem.suspend(), FIRST_PAUSE);
         Ok(Some(method))
     }
 
-    /// Minimises until the stationarity is about `target`, and says whether it got there.
-    fn minimize(&self, problem: &mut Problem<'_, '_>, target: f64) -> Result<bool> {
+    /// Minimises until the stationarity is about `target`. It pauses only if the multipliers run off.
+    fn minimize(&self, problem: &mut Problem<'_, '_>, target: f64) -> Result<End> {
         let mut minimizer = Minimizer::new(problem, self.policy)?;
+        minimizer.pause = self.pause;
         if let Some(sinkhorn) = &self.sinkhorn {
             sinkhorn.sweep(problem, self.dual, target)?;
         }
+        let mut size = f64::INFINITY;
         for _ in 0..MOST_ROUNDS {
             // Far from the minimum the scales are not yet those of the end.
             let next = if problem.point.error > 0.1 {
@@ -105,13 +114,21 @@ impl Dual {
             } else {
                 target
             };
-            if minimizer.minimize(problem, next)? != End::Converged {
-                break;
-            } else if measure(problem)?.stationarity <= 2.0 * target {
-                return Ok(true);
+            let mut end = minimizer.minimize(problem, next)?;
+            while end == End::Paused {
+                let earlier =
+                    std::mem::replace(&mut size, problem.device.largest(problem.point.x)?);
+                if size > GROWTH * earlier {
+                    return Ok(end);
+                }
+                minimizer.pause = minimizer.pause.saturating_mul(2);
+                end = minimizer.minimize(problem, next)?;
+            }
+            if end != End::Converged || measure(problem)?.stationarity <= 2.0 * target {
+                return Ok(end);
             }
         }
-        Ok(false)
+        Ok(End::Stalled)
     }
 
     /// The primal point that minimises the Lagrangian for the point's multipliers.
@@ -138,8 +155,13 @@ impl Solver for Dual {
         let problem = &mut Problem::resume(model, self.problem);
         let target = TARGETS.get(self.proposed).filter(|_| self.has_converged);
         if let Some(target) = target {
-            self.has_converged = self.minimize(problem, (target * problem.tolerance).max(1e-15))?;
-            (self.problem, self.proposed) = (problem.suspend(), self.proposed + 1);
+            let end = self.minimize(problem, (target * problem.tolerance).max(1e-15))?;
+            self.problem = problem.suspend();
+            if end == End::Paused {
+                self.pause = self.pause.saturating_mul(4);
+                return self.recover(problem).map(Stop::Violated);
+            }
+            (self.has_converged, self.proposed) = (end == End::Converged, self.proposed + 1);
         }
         // Where the dual runs off, as when the constraints cannot hold, so does its point.
         let is_near = problem.point.error <= NEAR || problem.monitor.stop().is_some();
