@@ -11,7 +11,7 @@ use super::presolve::NONE;
 use super::program::Program;
 
 /// The columns of the block that are found together.
-const BATCH: usize = 8;
+const BATCH: usize = 16;
 /// Up to this many columns, outer products are added one by one.
 const FEW_ROWS: usize = 4;
 
