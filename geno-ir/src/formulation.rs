@@ -170,7 +170,15 @@ impl Formulation {
         let (terms, gap) = terms(graph, &smoother.terms, rows, &adjoints, &moves);
         let proximal = proximal(graph, &terms, &adjoints);
         let curvature = hessian.diagonal(graph, merit, &adjoints, variables);
-        let unknowns = unknowns(graph, &moves, &adjoints, &terms, &curvature, &used);
+        let unknowns = unknowns(
+            graph,
+            &moves,
+            &adjoints,
+            &terms,
+            &curvature,
+            &used,
+            roots[rows.len()],
+        );
         let is_switch = |&id: &Id| graph.varies(id) && matches!(graph.op(id), Op::Select(..));
         let is_piecewise = !terms.is_empty() || used.iter().any(is_switch);
         let violation = violation(graph, rows);
@@ -354,6 +362,7 @@ fn unknowns(
     terms: &[Term],
     curvature: &[Id],
     used: &[Id],
+    objective: Id,
 ) -> Vec<Unknown> {
     let variables: Vec<Id> = moves.iter().map(|pair| pair.0).collect();
     let gradients = adjoints.by(graph, &variables);
@@ -377,10 +386,18 @@ fn unknowns(
         .map(|term| (term.argument, term.row_weight))
         .collect();
     let column_norms = graph.adjoints(&seeds, Mode::Squared).by(graph, &variables);
-    let seeds: Vec<(Id, Id)> = terms
+    // Beside a penalty, a norm that only a constraint has is seldom meant to select groups.
+    let in_objective = graph.ancestors([objective]);
+    let (penalties, others): (Vec<_>, Vec<_>) = terms
         .iter()
-        .filter_map(|term| Some((term.argument, vanishes(graph, term)?)))
-        .collect();
+        .filter_map(|term| Some((term.value, (term.argument, vanishes(graph, term)?))))
+        .partition(|norm| in_objective.contains(&norm.0));
+    let norms = if penalties.is_empty() {
+        others
+    } else {
+        penalties
+    };
+    let seeds: Vec<(Id, Id)> = norms.into_iter().map(|norm| norm.1).collect();
     let held = graph.adjoints(&seeds, Mode::Squared);
     let singular: Vec<Id> = used
         .iter()

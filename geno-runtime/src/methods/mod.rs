@@ -6,6 +6,7 @@ mod convergence;
 pub(crate) mod coordinate;
 mod dual;
 mod feasibility;
+mod groups;
 mod guess;
 mod interior;
 mod lagrangian;

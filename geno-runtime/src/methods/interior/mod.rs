@@ -19,7 +19,7 @@ mod start;
 mod steps;
 mod system;
 
-use super::{Reply, Solver, Stop, lifted};
+use super::{Reply, Solver, Stop, groups, lifted};
 use crate::Method;
 use crate::cost::NEGLIGIBLE;
 use crate::error::Result;
@@ -77,8 +77,8 @@ pub(crate) struct Interior {
     /// The proposals so far. Each point is proposed rounded, and then as it is.
     proposals: usize,
     marks: [f64; 2],
-    /// Whether a norm may hold a group of entries at zero. No bound marks those, so Newton steps get
-    /// the first good point, and set them to zero exactly.
+    /// Whether a norm may hold a group of entries at zero. No bound marks those, so a point is proposed
+    /// with them set to zero. Where that fails, Newton steps get it, and find the zeros.
     has_groups: bool,
     /// Whether the domain of a function holds its argument at zero, in a convex program. The steps
     /// that polish then keep the gap, or rounding would put the model's own argument outside.
@@ -154,6 +154,18 @@ impl Interior {
         let point = self.best.as_ref().unwrap_or(&self.steps.point);
         let lifted = recovery::lifted(model, &self.steps.program, point)?;
         Ok(Stop::Lifted { iterate, lifted })
+    }
+
+    fn propose_groups(&mut self, model: &mut Model<'_, '_>) -> Result<Stop> {
+        let iterate = self.proposal(model, true)?;
+        if self.proposals + 2 < MOST_PROPOSALS
+            && let Some(snapped) = groups::snapped(model, &iterate)?
+        {
+            self.proposals += 2;
+            return Ok(Stop::Settled(snapped));
+        }
+        self.has_groups = false;
+        Ok(Stop::Approximate(iterate))
     }
 
     /// Takes a step, and says whether the best point is now worth proposing.
@@ -321,8 +333,8 @@ impl Solver for Interior {
             } else if model.scoped(|model| self.step(model))?
                 || (self.is_sound == Some(false) && self.best.is_some() && self.proposals == 0)
             {
-                if std::mem::take(&mut self.has_groups) {
-                    return self.proposal(model, true).map(Stop::Approximate);
+                if self.has_groups {
+                    return self.propose_groups(model);
                 }
                 self.proposals += 1;
                 return self.settle(model, true);

@@ -2,7 +2,6 @@
 //! that are relative to the problem's scales, and loose minimisations early on.
 
 mod divergence;
-mod groups;
 mod penalties;
 mod room;
 mod schedule;
@@ -11,6 +10,7 @@ use geno_ir::Degree;
 use geno_kernels::View;
 
 use super::convergence::{Residuals, measure};
+use super::groups::Groups;
 use super::minimize::{End, Event, LOWEST_VALUE, Minimizer, Policy, follow};
 use super::scaling::{calibrate, rescale};
 use super::snapshot::Snapshot;
@@ -19,7 +19,6 @@ use crate::Method;
 use crate::device::Source;
 use crate::error::Result;
 use crate::model::{Form, Iterate, Model, Problem, Quantity, Suspended};
-use groups::Groups;
 use penalties::{Penalties, is_smooth};
 use room::Room;
 use schedule::Schedule;
