@@ -106,7 +106,7 @@ pub const MATRIX_MODELS: &[MatrixModel] = &[
     },
     MatrixModel {
         name: "multi-task",
-        statement: "min\n  sum_squares(A*X - B) + w*norm1(diff(reshape(X.T, rows(X)*cols(X), 1)))",
+        statement: "min\n  sum_squares(A*X - B) + w*norm1(diff(reshape(X.T, rows(X)*cols(X), 1), axis=0))",
         draw: |d| {
             tasks(d, |x, _| {
                 sum(
