@@ -31,6 +31,8 @@ pub use data::ToNalgebra;
 pub use data::ToNdarray;
 pub use data::{Array, IndexArg, MatrixArg, ToVec, Value, VectorArg};
 pub use error::Error;
+#[doc(hidden)]
+pub use geno_kernels::host::fits;
 pub use instance::{Compiled, Instance};
 pub use options::{Device, Method, Options};
 pub use outcome::Outcome;

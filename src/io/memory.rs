@@ -13,7 +13,16 @@ impl From<TryReserveError> for OutOfMemory {
     }
 }
 
+/// Linux grants more than a machine or a container has, and kills the process that uses it.
+pub(super) fn check_room<T>(count: usize) -> Result<(), OutOfMemory> {
+    let bytes = count.saturating_mul(size_of::<T>());
+    geno_runtime::fits(bytes, 0)
+        .then_some(())
+        .ok_or(OutOfMemory)
+}
+
 pub(super) fn with_capacity<T>(capacity: usize) -> Result<Vec<T>, OutOfMemory> {
+    check_room::<T>(capacity)?;
     let mut items = Vec::new();
     items.try_reserve_exact(capacity)?;
     Ok(items)
@@ -26,12 +35,14 @@ pub(super) fn filled<T: Clone>(len: usize, value: T) -> Result<Vec<T>, OutOfMemo
 }
 
 pub(super) fn empty_string(capacity: usize) -> Result<String, OutOfMemory> {
+    check_room::<u8>(capacity)?;
     let mut text = String::new();
     text.try_reserve_exact(capacity)?;
     Ok(text)
 }
 
 pub(super) fn zero_matrix(rows: usize, columns: usize) -> Result<Mat<f64>, OutOfMemory> {
+    check_room::<f64>(rows.saturating_mul(columns))?;
     let mut matrix = Mat::new();
     matrix.try_reserve(rows, columns).or(Err(OutOfMemory))?;
     matrix.resize_with(rows, columns, |_, _| 0.0);
@@ -39,6 +50,7 @@ pub(super) fn zero_matrix(rows: usize, columns: usize) -> Result<Mat<f64>, OutOf
 }
 
 pub(super) fn zero_column(rows: usize) -> Result<Col<f64>, OutOfMemory> {
+    check_room::<f64>(rows)?;
     let mut column = Col::zeros(0);
     column.try_reserve(rows).or(Err(OutOfMemory))?;
     column.resize_with(rows, |_| 0.0);

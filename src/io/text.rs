@@ -100,6 +100,7 @@ fn widen_legacy_bytes(bytes: &mut Vec<u8>) -> Result<(), OutOfMemory> {
     let invalid = bytes.utf8_chunks().flat_map(|chunk| chunk.invalid());
     let growth: usize = invalid.map(|&byte| windows_1252(byte).len_utf8() - 1).sum();
     let len = bytes.len();
+    super::memory::check_room::<u8>(growth)?;
     bytes.try_reserve_exact(growth)?;
     bytes.resize(len + growth, 0);
     // With the source at the far end, writing never overtakes reading.

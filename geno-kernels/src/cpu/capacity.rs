@@ -13,7 +13,7 @@ use std::sync::LazyLock;
 const SMALL: usize = 16 << 20;
 
 /// Whether `bytes` more fit, beside `held` that were granted before and may be untouched yet.
-pub(crate) fn fits(bytes: usize, held: usize) -> bool {
+pub fn fits(bytes: usize, held: usize) -> bool {
     bytes < SMALL || fits_in(Path::new("/"), bytes as u64, held as u64)
 }
 

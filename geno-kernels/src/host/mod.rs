@@ -36,6 +36,7 @@ pub use spectral::{Decomposition, congruence, eigenvalues, psd_root, symmetrize}
 pub use symmetry::asymmetry;
 pub use vector::{add_scaled, add_weighted, count, dot, for_each_in_parallel, largest, vectorized};
 
+pub use crate::cpu::capacity::fits;
 pub use crate::cpu::pool::without_new_threads;
 
 use crate::Entries;

@@ -61,6 +61,8 @@ pub(super) fn widened<'a, 'm, T: Number>(
     let convert = || {
         // A view may repeat its entries, and so be far larger than memory.
         let mut matrix = Mat::new();
+        geno_kernels::host::fits(rows.checked_mul(cols)?.checked_mul(size_of::<f64>())?, 0)
+            .then_some(())?;
         matrix.try_reserve(rows, cols).ok()?;
         matrix.resize_with(rows, cols, wide);
         Some(matrix)
