@@ -158,3 +158,25 @@ fn a_norm_whose_power_is_a_parameter_can_start_at_zero() {
     let most = Most::new(3.0).unwrap().run(&with(Method::Auto)).unwrap();
     assert!(most.report().status != geno::Status::Optimal || most.objective() > 1.25);
 }
+
+#[test]
+fn an_interior_point_under_constraints_has_exact_zeros() {
+    geno! {
+        parameters Matrix Y
+        variables Matrix X
+        min 0.5*norm2(X - Y)^2 + sum(norm2(X, axis=1))
+        st X[.., 0] == X[.., 1]
+    }
+    // Each row is the mean of its targets, shrunk toward zero by the root of a half.
+    let y = Random::new(30).normal_matrix(200, 2, 1.0);
+    let fit = Solver::new(&y)
+        .unwrap()
+        .solve_with(&with(Method::Interior))
+        .unwrap();
+    for i in 0..200 {
+        let mean = y.row(i).sum() / 2.0;
+        let expected = mean.signum() * (mean.abs() - 0.5f64.sqrt()).max(0.0);
+        assert!((fit.X[(i, 0)] - expected).abs() < 1e-4, "row {i}");
+        assert_eq!(fit.X[(i, 0)] == 0.0, expected == 0.0, "row {i}");
+    }
+}

@@ -158,7 +158,9 @@ impl Interior {
 
     fn propose_groups(&mut self, model: &mut Model<'_, '_>) -> Result<Stop> {
         let iterate = self.proposal(model, true)?;
-        if self.proposals + 2 < MOST_PROPOSALS
+        // Without constraints, a few Newton steps find the zeros and make the rest accurate.
+        if model.program.feasibility.is_some()
+            && self.proposals + 2 < MOST_PROPOSALS
             && let Some(snapped) = groups::snapped(model, &iterate)?
         {
             self.proposals += 2;
