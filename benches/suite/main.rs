@@ -2,6 +2,7 @@
 
 mod applied;
 mod data;
+mod forced;
 mod instance;
 mod instances;
 mod measure;
@@ -34,6 +35,7 @@ applied, extras), or the start of names in the first set that has such names.
   --time-limit S    seconds per solve [40]
   --repeat N        print the fastest of N solves [1]
   --verbose         print the iterations
+  --forced          time `Auto` beside the fastest of the other methods
   --held-out        add the held-out fits to the set `real`
   --size F          multiply the sizes by F, except in the set `real` [1]
   --seed N          [0]
@@ -95,6 +97,7 @@ fn main() -> Result {
         verbose: args.contains("--verbose"),
     };
     let held_out = args.contains("--held-out");
+    let mut ratios = args.contains("--forced").then(Vec::new);
     let size = args.opt_value_from_str("--size")?.unwrap_or(1.0);
     let seed = args.opt_value_from_str("--seed")?.unwrap_or(0);
     let samples: Option<PathBuf> = args.opt_value_from_str("--samples")?;
@@ -117,10 +120,18 @@ fn main() -> Result {
             data.export(folder)?;
         } else if let Some(path) = &point_file {
             serve(instance, &data, &mut settings, path)?;
+        } else if let Some(ratios) = &mut ratios {
+            ratios.push(forced::compare(
+                instance,
+                &data,
+                &settings.options(),
+                repeat,
+            )?);
         } else if let Err(error) = print_fastest(instance, &data, &settings.options(), repeat) {
             println!("{:<19} error: {error:?}", instance.name);
         }
     }
+    ratios.as_deref().into_iter().for_each(forced::summarize);
     Ok(())
 }
 
