@@ -378,3 +378,28 @@ fn several_intercepts_beside_a_ridge_are_certified_only_where_they_are_attained(
         .run(&Options::new());
     assert_eq!(fit.unwrap().report().status, Status::Unattained);
 }
+
+#[test]
+fn a_fit_on_a_simplex_takes_coordinates_only_while_its_support_is_small() {
+    geno! {
+        struct Mixture;
+        parameters Matrix F Vector c
+        variables Vector x
+        min norm2(F*x)^2/2 + norm2(x)^2/2 + c.T*x
+        st sum(x) == 1; x >= 0
+    }
+    let mut random = Random::new(49);
+    let f = random.normal_matrix(40, 4000, 0.1);
+    for period in [100, 1] {
+        let x = Col::from_fn(4000, |j| {
+            f64::from(j % period == 0) * (0.5 + random.uniform())
+        });
+        let x = &x / x.sum();
+        let slacks = Col::from_fn(4000, |j| f64::from(x[j] == 0.0) * (0.01 + random.uniform()));
+        let c = slacks - transposed_times(&f, &times(&f, &x)) - &x;
+        let fit = Mixture::new(&f, &c).unwrap().solve().unwrap();
+        assert_near(fit.x.iter(), &entries(&x), 1e-3);
+        let last = fit.report().stages.last().unwrap();
+        assert_eq!(last.method == Method::CoordinateDescent, period > 1);
+    }
+}

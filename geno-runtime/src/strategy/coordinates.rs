@@ -9,6 +9,8 @@ use crate::model::Model;
 const MOST_ROWS: usize = 100;
 /// The most entries that a group has on average. Each step on a block costs their square.
 const LARGEST_GROUP: usize = 100;
+/// A dense matrix with fewer entries than this for each unknown is hardly more than a vector.
+const FEWEST_DATA_ROWS: usize = 10;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Fit {
@@ -100,7 +102,13 @@ impl Fit {
                 && is_plain
                 && !is_singular
                 && if keeps_plane {
-                    is_form && has_bounds && merit.main.densest >= merit.layout.len.pow(2)
+                    // Bounds and a plane, such as a simplex, hold most unknowns at a bound unless the loss is separable.
+                    let rows = if is_form {
+                        merit.layout.len
+                    } else {
+                        FEWEST_DATA_ROWS
+                    };
+                    has_bounds && merit.main.densest >= rows * merit.layout.len
                 } else if is_barrier {
                     merit.kink.is_some() || has_bounds
                 } else {

@@ -9,6 +9,7 @@ use super::descent::{Descent, Goal};
 use super::pairs::{self, Equality};
 use super::separable::{Separable, norm};
 use super::subproblem::{Block, Coordinate, Subproblem};
+use crate::Method;
 use crate::error::Result;
 use crate::model::Problem;
 use crate::model::hessian::{Hessian, Kept, Quadratic};
@@ -26,6 +27,8 @@ const LOOSE: f64 = 0.1;
 /// The most work of one step, in evaluations, and in any case; see [`crate::cost`].
 const MOST_WORK: [f64; 2] = [300.0, crate::cost::NEGLIGIBLE];
 const MOST_HALVINGS: usize = 40;
+/// Pairs need the entries of their Hessian. `Auto` gives up if those are more than the data's, and than this.
+const SMALL_MATRIX: usize = 1 << 20;
 
 /// A point with its violations. The last evaluation is there.
 pub(super) struct Proximal {
@@ -222,6 +225,10 @@ impl Proximal {
             });
         let [objective, violation] = problem.progress()?;
         let barrier = problem.barrier()?;
+        let most_entries = match problem.monitor.options.method {
+            Method::Auto => problem.merit.main.densest.max(SMALL_MATRIX),
+            _ => usize::MAX,
+        };
         let is_quadratic = is_quadratic && barrier.is_none();
         let (hessian, monitor) = problem.hessian_and_monitor(self.has_penalties)?;
         let is_stored = hessian.as_ref().is_some_and(Hessian::has_dense_form);
@@ -252,6 +259,9 @@ impl Proximal {
             progress: [objective, violation, error],
         };
         let needs_entries = self.equality.is_some();
+        if needs_entries && unknowns.len().pow(2) > most_entries {
+            return Ok(Outcome::Unfit);
+        }
         let Some(hessian) = (match barrier {
             Some((weight, inverse)) => Some(Quadratic::of_barrier(weight, inverse, &unknowns)),
             None => hessian.and_then(|hessian| {
