@@ -1,8 +1,11 @@
 //! Allocations whose size a file decides. They fail with an error, where Rust's own would abort.
 
 use std::collections::TryReserveError;
+use std::panic::catch_unwind;
 
-use faer::{Col, Mat};
+use faer::{Col, Mat, MatRef};
+
+use super::chunks::{self, CHUNK_BYTES, LARGE_BYTES};
 
 #[derive(Clone, Copy)]
 pub(super) struct OutOfMemory;
@@ -28,6 +31,21 @@ pub(super) fn with_capacity<T>(capacity: usize) -> Result<Vec<T>, OutOfMemory> {
     Ok(items)
 }
 
+/// Room that is about to be filled. Its page faults cost more than filling it, so the threads
+/// share them.
+pub(super) fn resident<T: Default + Send>(capacity: usize) -> Result<Vec<T>, OutOfMemory> {
+    const PAGE_BYTES: usize = 4096;
+    let items_in = |bytes: usize| bytes.div_ceil(size_of::<T>());
+    let mut items = with_capacity(capacity)?;
+    let room = items.spare_capacity_mut().chunks_mut(items_in(CHUNK_BYTES));
+    chunks::map(room, |chunk| {
+        for item in chunk.iter_mut().step_by(items_in(PAGE_BYTES)) {
+            item.write(T::default());
+        }
+    });
+    Ok(items)
+}
+
 pub(super) fn filled<T: Clone>(len: usize, value: T) -> Result<Vec<T>, OutOfMemory> {
     let mut items = with_capacity(len)?;
     items.resize(len, value);
@@ -45,6 +63,12 @@ pub(super) fn zero_matrix(rows: usize, columns: usize) -> Result<Mat<f64>, OutOf
     check_room::<f64>(rows.saturating_mul(columns))?;
     let mut matrix = Mat::new();
     matrix.try_reserve(rows, columns).or(Err(OutOfMemory))?;
+    if rows * columns > LARGE_BYTES / size_of::<f64>() {
+        // The threads can only fill a new matrix. That panics if its room has been taken since.
+        drop(matrix);
+        let zeros = MatRef::from_repeated_ref(&0.0, rows, columns);
+        return catch_unwind(|| geno_runtime::copied(zeros, usize::MAX)).or(Err(OutOfMemory));
+    }
     matrix.resize_with(rows, columns, |_, _| 0.0);
     Ok(matrix)
 }

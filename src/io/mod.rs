@@ -14,6 +14,7 @@
 //! # Ok::<(), geno::io::ReadError>(())
 //! ```
 
+mod chunks;
 mod csv;
 mod error;
 mod libsvm;

@@ -5,6 +5,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use super::ReadError;
+use super::chunks::{self, CHUNK_BYTES};
 use super::error::Fault;
 use super::memory::{self, OutOfMemory};
 
@@ -20,6 +21,18 @@ const CONTAINERS: [(&[u8], &str); 5] = [
         b"PK\x03\x04",
         "a zip archive or a workbook; extract it or save it as CSV",
     ),
+];
+
+const MARKS: [(&str, &str); 3] = [
+    ("\u{feff}", ""), // byte-order marks, also where files were joined
+    ("\u{1a}", ""),   // the end-of-file mark of DOS
+    ("\u{2212}", "-"),
+];
+
+const LINE_ENDS: [(&str, &str); 3] = [
+    ("\r\r\n", "\n"), // CRLF written through a text-mode file
+    ("\r\n", "\n"),
+    ("\r", "\n"),
 ];
 
 pub(super) fn read(path: &Path) -> Result<String, ReadError> {
@@ -40,7 +53,7 @@ fn read_bytes(path: &Path) -> Result<Vec<u8>, Fault> {
     let file = File::open(path).map_err(fault)?;
     let size = file.metadata().map_err(fault)?.len();
     check_size(size)?;
-    let mut bytes = memory::with_capacity(size as usize)?;
+    let mut bytes = memory::resident(size as usize)?;
     // A pipe has no size to ask for, so the limit also holds while reading.
     file.take(MAX_BYTES + 1)
         .read_to_end(&mut bytes)
@@ -58,7 +71,13 @@ fn decode(mut bytes: Vec<u8>) -> Result<String, Fault> {
         return Err(Fault::File(format!("the file is {kind}")));
     }
     let not_text = || Fault::File("the file is not text in UTF-8 or UTF-16".into());
-    if !is_plain_ascii(&bytes) {
+    let kinds = chunks::map(bytes.chunks(CHUNK_BYTES), |chunk| {
+        (
+            is_plain_ascii(chunk),
+            memchr::memchr(b'\r', chunk).is_some(),
+        )
+    });
+    if !kinds.iter().all(|&(is_plain, _)| is_plain) {
         match bytes[..] {
             [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => bytes = utf16(&bytes, u16::from_le_bytes)?,
             [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => bytes = utf16(&bytes, u16::from_be_bytes)?,
@@ -68,14 +87,16 @@ fn decode(mut bytes: Vec<u8>) -> Result<String, Fault> {
         if memchr::memchr(0, &bytes).is_some() {
             return Err(not_text());
         }
-        tidy(&mut bytes);
+        replace(&mut bytes, &[MARKS, LINE_ENDS].concat());
+    } else if kinds.iter().any(|&(_, has_return)| has_return) {
+        replace(&mut bytes, &LINE_ENDS);
     }
     String::from_utf8(bytes).map_err(|_| not_text())
 }
 
-/// Whether there is nothing to convert, which one pass shows where converting takes eight.
+/// Whether there is nothing to convert but line ends, which one pass shows.
 fn is_plain_ascii(bytes: &[u8]) -> bool {
-    let is_plain = |byte: u8| (b' '..=b'~').contains(&byte) | (byte == b'\n') | (byte == b'\t');
+    let is_plain = |byte: u8| (b' '..=b'~').contains(&byte) | matches!(byte, b'\t' | b'\n' | b'\r');
     // A block has no early exit, so that it is vectorised.
     (bytes.chunks(4096)).all(|block| block.iter().fold(true, |all, &byte| all & is_plain(byte)))
 }
@@ -129,25 +150,34 @@ fn windows_1252(byte: u8) -> char {
     .unwrap_or(char::from(byte))
 }
 
-fn tidy(bytes: &mut Vec<u8>) {
-    const REPLACEMENTS: [(&str, &str); 6] = [
-        ("\u{feff}", ""), // byte-order marks, also where files were joined
-        ("\u{1a}", ""),   // the end-of-file mark of DOS
-        ("\u{2212}", "-"),
-        ("\r\r\n", "\n"), // CRLF written through a text-mode file
-        ("\r\n", "\n"),
-        ("\r", "\n"),
-    ];
-    for (from, to) in REPLACEMENTS {
-        shorten(bytes, from.as_bytes(), to.as_bytes());
+/// Makes each replacement in turn. Chunks end with a line, which no pattern reaches past.
+fn replace(bytes: &mut Vec<u8>, replacements: &[(&str, &str)]) {
+    let mut rest = &mut bytes[..];
+    let lines = std::iter::from_fn(|| {
+        let least = rest.len().min(CHUNK_BYTES).checked_sub(1)?;
+        let end = memchr::memchr(b'\n', &rest[least..]).map_or(rest.len(), |at| least + at + 1);
+        rest.split_off_mut(..end)
+    });
+    let lengths = chunks::map(lines, |chunk| {
+        let kept = replacements.iter().fold(chunk.len(), |len, (from, to)| {
+            shorten(&mut chunk[..len], from.as_bytes(), to.as_bytes())
+        });
+        (chunk.len(), kept)
+    });
+    let (mut read, mut written) = (0, 0);
+    for (len, kept) in lengths {
+        bytes.copy_within(read..read + kept, written);
+        read += len;
+        written += kept;
     }
+    bytes.truncate(written);
 }
 
-/// Replaces each `from` with `to`, which is no longer.
-fn shorten(bytes: &mut Vec<u8>, from: &[u8], to: &[u8]) {
+/// Replaces each `from` with `to`, which is no longer. Returns the new length.
+fn shorten(bytes: &mut [u8], from: &[u8], to: &[u8]) -> usize {
     let finder = memchr::memmem::Finder::new(from);
     let Some(first) = finder.find(bytes) else {
-        return;
+        return bytes.len();
     };
     let (mut read, mut written) = (first, first);
     while read < bytes.len() {
@@ -159,7 +189,7 @@ fn shorten(bytes: &mut Vec<u8>, from: &[u8], to: &[u8]) {
         read += kept;
         written += kept;
     }
-    bytes.truncate(written);
+    written
 }
 
 /// How often an ASCII character occurs.

@@ -2,6 +2,7 @@
 
 mod arrays;
 mod csv;
+mod large;
 mod layout;
 mod libsvm;
 #[cfg(target_os = "linux")]

@@ -1,22 +1,74 @@
 //! Decides which lines below the header are rows of data.
 
-use std::cell::LazyCell;
+use std::sync::LazyLock;
 
 use super::cell::{is_missing, is_numeric, is_total, without_hash};
 use super::layout::{Layout, no_data};
-use super::row_set::RowSet;
-use super::scan::{Delimiter, Row, Scanner};
+use super::row_set::{Chunk, RowSet};
+use super::scan::{Cursor, Delimiter, Row, Scanner};
+use crate::io::chunks;
 use crate::io::error::Fault;
 
 /// The rows of data, and the largest of their extents.
 pub(super) fn rows(scanner: Scanner<'_>, layout: &Layout<'_>) -> Result<(RowSet, usize), Fault> {
-    let starts_with_numbers = LazyCell::new(|| starts_with_numbers(scanner, layout));
-    let model = LazyCell::new(|| scanner.rows(layout.body).find(|row| !row.may_be_comment));
+    let starts_with_numbers = LazyLock::new(|| starts_with_numbers(scanner, layout));
+    let model = LazyLock::new(|| scanner.rows(layout.body).find(|row| !row.may_be_comment));
+    let is_comment = |row: &Row<'_>| is_comment(row, model.as_ref(), *starts_with_numbers);
     let mut rows = RowSet::new(scanner.text)?;
+    // Each chunk is scanned from its first line. That may lie within quotes, which shows when the
+    // chunk before it ends elsewhere, and then it is scanned again.
+    let guesses = chunks::map(rows.chunks_mut(), |mut chunk| {
+        let from = Cursor::at(first_line(scanner.text, &chunk).max(layout.body));
+        let found = scan(scanner, layout, is_comment, from, &mut chunk);
+        (chunk, from, found)
+    });
+    let (mut cursor, mut last, mut extent) = (Cursor::at(layout.body), None, 0);
+    for (mut chunk, from, mut found) in guesses {
+        if from != cursor {
+            chunk.clear();
+            found = scan(scanner, layout, is_comment, cursor, &mut chunk);
+        }
+        let found = found?;
+        (cursor, last, extent) = (found.end, found.last.or(last), found.extent.max(extent));
+    }
+    let last = last.ok_or_else(no_data)?;
+    if is_total(scanner.cells(last).after(layout.margin).text) {
+        let reason = "this row of totals is not a sample; remove it, or start it with `#`";
+        return Err(Fault::cell(last, layout.margin, reason));
+    }
+    rows.truncate(last);
+    Ok((rows, extent))
+}
+
+/// What the rows of one chunk show.
+struct Found {
+    end: Cursor,
+    /// The start of the last row that cannot be padding.
+    last: Option<usize>,
+    extent: usize,
+}
+
+/// The start of the first line in a chunk, or else its end.
+fn first_line(text: &str, chunk: &Chunk<'_>) -> usize {
+    let Some(before) = chunk.bytes.start.checked_sub(1) else {
+        return 0;
+    };
+    let bytes = &text.as_bytes()[before..chunk.bytes.end.min(text.len())];
+    memchr::memchr(b'\n', bytes).map_or(chunk.bytes.end, |at| before + at + 1)
+}
+
+/// Adds the rows of data that start in a chunk, from `cursor` on.
+fn scan(
+    scanner: Scanner<'_>,
+    layout: &Layout<'_>,
+    is_comment: impl Fn(&Row<'_>) -> bool,
+    mut cursor: Cursor,
+    rows: &mut Chunk<'_>,
+) -> Result<Found, Fault> {
     let (mut last, mut extent) = (None, 0);
-    for row in scanner.rows(layout.body) {
+    while let Some(row) = scanner.next_row(&mut cursor, rows.bytes.end) {
         let fits = layout.width.fits(&row);
-        if row.may_be_comment && (!fits || is_comment(&row, model.as_ref(), *starts_with_numbers)) {
+        if row.may_be_comment && (!fits || is_comment(&row)) {
             continue;
         }
         // A row of empty cells is a sample with every value missing, unless it pads the end of
@@ -32,13 +84,11 @@ pub(super) fn rows(scanner: Scanner<'_>, layout: &Layout<'_>) -> Result<(RowSet,
             last = Some(row.start);
         }
     }
-    let last = last.ok_or_else(no_data)?;
-    if is_total(scanner.cells(last).after(layout.margin).text) {
-        let reason = "this row of totals is not a sample; remove it, or start it with `#`";
-        return Err(Fault::cell(last, layout.margin, reason));
-    }
-    rows.truncate(last);
-    Ok((rows, extent))
+    Ok(Found {
+        end: cursor,
+        last,
+        extent,
+    })
 }
 
 /// Whether the first column holds numbers alone, in the rows that cannot be comments.

@@ -1,6 +1,6 @@
 //! Numbers with a decimal point or a decimal comma, and which of the two a column has.
 
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock};
 
 use super::cell::{is_digits, is_missing, is_numeric, with_decimal_comma};
 use super::plain::Plain;
@@ -73,6 +73,8 @@ pub(super) struct Marks {
     early: Vec<Option<DecimalMark>>,
     /// Found when a cell first needs them, since that takes a pass over the whole file.
     late: OnceLock<Vec<DecimalMark>>,
+    /// Held during that pass, so that only one thread makes it.
+    settling: Mutex<()>,
 }
 
 impl Marks {
@@ -100,6 +102,7 @@ impl Marks {
         Ok(Self {
             early,
             late: OnceLock::new(),
+            settling: Mutex::new(()),
         })
     }
 
@@ -110,15 +113,20 @@ impl Marks {
 
     /// Makes every mark known.
     pub(super) fn settle(&self, scanner: Scanner<'_>, rows: &RowSet) -> Result<(), OutOfMemory> {
+        let _turn = self.settling.lock();
+        if self.late.get().is_some() {
+            return Ok(());
+        }
         let width = self.early.len();
         let mut marks = memory::filled(width, usual_mark(scanner.delimiter))?;
         // With no comma in any cell, the point that the delimiter suggests has no rival.
         let rival = if scanner.delimiter == Delimiter::Byte(b',') {
-            '"'
+            b'"'
         } else {
-            ','
+            b','
         };
-        if usual_mark(scanner.delimiter) != DecimalMark::Point || scanner.text.contains(rival) {
+        let has_rival = || memchr::memchr(rival, scanner.text.as_bytes()).is_some();
+        if usual_mark(scanner.delimiter) != DecimalMark::Point || has_rival() {
             for (mark, (found, _)) in marks.iter_mut().zip(infer(scanner, rows.iter(), width)?) {
                 *mark = found;
             }

@@ -236,6 +236,19 @@ fn length_of_cell(bytes: &[u8], delimiter: u8) -> usize {
     8 * words.len() + tail.iter().take_while(is_inside).count()
 }
 
+/// The runs of visible ASCII in a line, unless it holds more than those and blanks. There is no
+/// early exit, and a block's count is a byte, so that the loops are vectorised.
+fn count_words(line: &[u8]) -> Option<usize> {
+    const BLOCK: usize = 256;
+    let is_plain = |byte: u8| (b' '..=b'~').contains(&byte) | (byte == b'\t');
+    let mut words = usize::from(*line.first()? > b' ');
+    for (before, block) in line.chunks(BLOCK).zip(line[1..].chunks(BLOCK)) {
+        let starts = (before.iter().zip(block)).map(|(&a, &b)| u8::from((a <= b' ') & (b > b' ')));
+        words += usize::from(starts.sum::<u8>());
+    }
+    (line.iter().fold(true, |all, &byte| all & is_plain(byte))).then_some(words)
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Row<'t> {
     pub(super) source: &'t str,
@@ -277,6 +290,13 @@ impl<'t> Row<'t> {
             let cells = count(filled, cut) + 1;
             row.width = cells + tail.bytes().filter(|&byte| byte == cut).count();
             row.extent = if filled.is_empty() { 0 } else { cells };
+            return row;
+        }
+        if delimiter == Delimiter::Blanks
+            && !rest[stop..].starts_with('"')
+            && let Some(words @ 1..) = count_words(row.source.as_bytes())
+        {
+            (row.width, row.extent) = (words, words);
             return row;
         }
         let mut cells = Cells::new(rest, delimiter);
@@ -325,6 +345,23 @@ impl<'t> Row<'t> {
     }
 }
 
+/// A place between rows. Scans from equal cursors find the same rows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Cursor {
+    offset: usize,
+    /// How far the search for a comment's closing quote has failed. No text is searched twice.
+    searched: usize,
+}
+
+impl Cursor {
+    pub(super) fn at(offset: usize) -> Self {
+        Self {
+            offset,
+            searched: offset,
+        }
+    }
+}
+
 /// A text, and how to cut it.
 #[derive(Clone, Copy)]
 pub(super) struct Scanner<'t> {
@@ -340,28 +377,33 @@ impl<'t> Scanner<'t> {
     }
 
     /// The rows from byte `offset` on, without blank lines, Excel's `sep=;` and certain comments.
-    pub(super) fn rows(self, mut offset: usize) -> impl Iterator<Item = Row<'t>> {
-        // How far the search for a comment's closing quote has failed. No text is searched twice.
-        let mut searched = 0;
-        std::iter::from_fn(move || {
-            while offset < self.text.len() {
-                let has_hash = self.comments != Some(false) && self.starts_with_hash(offset);
-                let mut row = if has_hash {
-                    self.hash_row(offset, &mut searched)
-                } else {
-                    Row::new(self.text, offset, self.delimiter)
-                };
-                row.may_be_comment = has_hash;
-                offset += row.source.len() + 1;
-                let is_skipped = (has_hash && self.comments == Some(true))
-                    || (row.extent == 0 && row.width == 1 && !row.source.contains('"'))
-                    || (row.source.starts_with("sep=") && row.source.trim_end().len() <= 5);
-                if !is_skipped {
-                    return Some(row);
-                }
+    pub(super) fn rows(self, offset: usize) -> impl Iterator<Item = Row<'t>> {
+        let mut cursor = Cursor::at(offset);
+        std::iter::from_fn(move || self.next_row(&mut cursor, self.text.len()))
+    }
+
+    /// The next of the [`rows`](Self::rows), if it starts before byte `end`.
+    #[inline]
+    pub(super) fn next_row(self, cursor: &mut Cursor, end: usize) -> Option<Row<'t>> {
+        while cursor.offset < end.min(self.text.len()) {
+            let offset = cursor.offset;
+            let has_hash = self.comments != Some(false) && self.starts_with_hash(offset);
+            let mut row = if has_hash {
+                self.hash_row(offset, &mut cursor.searched)
+            } else {
+                Row::new(self.text, offset, self.delimiter)
+            };
+            row.may_be_comment = has_hash;
+            cursor.offset += row.source.len() + 1;
+            cursor.searched = cursor.searched.max(cursor.offset);
+            let is_skipped = (has_hash && self.comments == Some(true))
+                || (row.extent == 0 && row.width == 1 && !row.source.contains('"'))
+                || (row.source.starts_with("sep=") && row.source.trim_end().len() <= 5);
+            if !is_skipped {
+                return Some(row);
             }
-            None
-        })
+        }
+        None
     }
 
     /// A spreadsheet's errors do not count: to drop their rows would hide a missing value.

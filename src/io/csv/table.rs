@@ -15,7 +15,7 @@ use super::row_set::RowSet;
 use super::scan::{Delimiter, Scanner};
 use crate::io::error::{Fault, quoted};
 use crate::io::memory::{self, OutOfMemory};
-use crate::io::{ReadError, text};
+use crate::io::{ReadError, chunks, text};
 
 /// The contents of a CSV file. Clones share them.
 ///
@@ -191,7 +191,25 @@ impl Table {
         (self.rows.iter()).map(move |start| (start, scanner.cells(start).after(position)))
     }
 
-    fn read_numbers(&self, picks: &[Pick], mut numbers: MatMut<'_, f64>) -> Result<(), Fault> {
+    fn read_numbers(&self, picks: &[Pick], numbers: MatMut<'_, f64>) -> Result<(), Fault> {
+        let mut rest = Some(numbers);
+        let blocks = self.rows.chunks().filter_map(|(len, starts)| {
+            let (block, below) = rest.take()?.split_at_row_mut(len);
+            rest = Some(below);
+            (len > 0).then_some((starts, block))
+        });
+        let results = chunks::map(blocks, |(starts, block)| {
+            self.read_block(picks, starts, block)
+        });
+        results.into_iter().collect()
+    }
+
+    fn read_block(
+        &self,
+        picks: &[Pick],
+        starts: impl Iterator<Item = usize>,
+        mut numbers: MatMut<'_, f64>,
+    ) -> Result<(), Fault> {
         let (scanner, marks) = (self.file.scanner(), &self.file.outline.marks);
         let plain = |position| {
             let mark = marks.known(position).unwrap_or(DecimalMark::Unknown);
@@ -199,7 +217,7 @@ impl Table {
         };
         let mut readers = memory::with_capacity(picks.len())?;
         readers.extend(picks.iter().map(|pick| plain(pick.position)));
-        for (i, start) in self.rows.iter().enumerate() {
+        for (i, start) in starts.enumerate() {
             let (mut cells, mut value) = (scanner.cells(start), 0.0);
             for (pick, reader) in picks.iter().zip(&mut readers) {
                 if let Some(gap) = pick.gap {
@@ -300,6 +318,9 @@ impl File {
     }
 
     fn number(&self, cell: &str, start: usize, position: usize) -> Result<f64, Fault> {
+        if cell.is_empty() && self.format.missing_as_nan {
+            return Ok(f64::NAN);
+        }
         let known = self.outline.marks.known(position);
         match known.unwrap_or(DecimalMark::Unknown).parse(cell) {
             Some(value) => Ok(value),
