@@ -32,7 +32,7 @@ pub use data::ToNdarray;
 pub use data::{Array, IndexArg, MatrixArg, ToVec, Value, VectorArg};
 pub use error::Error;
 #[doc(hidden)]
-pub use geno_kernels::host::{copied, fits, for_each_in_parallel};
+pub use geno_kernels::host::{fits, for_each_in_parallel, zeros};
 pub use instance::{Compiled, Instance};
 pub use options::{Device, Method, Options};
 pub use outcome::Outcome;

@@ -1,9 +1,8 @@
 //! Allocations whose size a file decides. They fail with an error, where Rust's own would abort.
 
 use std::collections::TryReserveError;
-use std::panic::catch_unwind;
 
-use faer::{Col, Mat, MatRef};
+use faer::{Col, Mat};
 
 use super::chunks::{self, CHUNK_BYTES, LARGE_BYTES};
 
@@ -61,16 +60,8 @@ pub(super) fn empty_string(capacity: usize) -> Result<String, OutOfMemory> {
 
 pub(super) fn zero_matrix(rows: usize, columns: usize) -> Result<Mat<f64>, OutOfMemory> {
     check_room::<f64>(rows.saturating_mul(columns))?;
-    let mut matrix = Mat::new();
-    matrix.try_reserve(rows, columns).or(Err(OutOfMemory))?;
-    if rows * columns > LARGE_BYTES / size_of::<f64>() {
-        // The threads can only fill a new matrix. That panics if its room has been taken since.
-        drop(matrix);
-        let zeros = MatRef::from_repeated_ref(&0.0, rows, columns);
-        return catch_unwind(|| geno_runtime::copied(zeros, usize::MAX)).or(Err(OutOfMemory));
-    }
-    matrix.resize_with(rows, columns, |_, _| 0.0);
-    Ok(matrix)
+    let is_large = rows.saturating_mul(columns) > LARGE_BYTES / size_of::<f64>();
+    geno_runtime::zeros(rows, columns, if is_large { usize::MAX } else { 1 }).ok_or(OutOfMemory)
 }
 
 pub(super) fn zero_column(rows: usize) -> Result<Col<f64>, OutOfMemory> {

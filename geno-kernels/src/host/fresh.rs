@@ -40,8 +40,27 @@ pub fn tabulate<I: Iterator<Item = f64>>(
 
 /// A copy of a matrix.
 pub fn copied(matrix: MatRef<'_, f64>, threads: usize) -> Mat<f64> {
+    copied_into(
+        Mat::with_capacity(matrix.nrows(), matrix.ncols()),
+        matrix,
+        threads,
+    )
+}
+
+/// A matrix of zeros, unless there is no memory for it.
+pub fn zeros(rows: usize, cols: usize, threads: usize) -> Option<Mat<f64>> {
+    let mut room = Mat::new();
+    room.try_reserve(rows, cols).ok()?;
+    Some(copied_into(
+        room,
+        MatRef::from_repeated_ref(&0.0, rows, cols),
+        threads,
+    ))
+}
+
+/// `copy` is empty, with the capacity for the matrix.
+fn copied_into(mut copy: Mat<f64>, matrix: MatRef<'_, f64>, threads: usize) -> Mat<f64> {
     let (rows, cols) = matrix.shape();
-    let mut copy = Mat::<f64>::with_capacity(rows, cols);
     let (pitch, len) = (copy.col_stride() as usize, rows * cols);
     let first = AtomicPtr::new(copy.as_ptr_mut());
     let split = Split::new(threads, COST * len);
@@ -90,6 +109,7 @@ mod tests {
                     .copied()
                     .eq((0..rows * cols).map(|k| k as f64))
             );
+            assert!(zeros(rows, cols, 3) == Some(Mat::zeros(rows, cols)));
             let matrix = MatRef::from_column_major_slice(&entries, rows, cols);
             for matrix in [matrix, matrix.transpose(), matrix.reverse_rows()] {
                 assert!(copied(matrix, 3) == matrix);

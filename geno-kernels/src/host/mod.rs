@@ -26,7 +26,7 @@ pub use cholesky::Cholesky;
 pub use csr::Csr;
 #[cfg(any(feature = "nalgebra", feature = "ndarray"))]
 pub use foreign::*;
-pub use fresh::{copied, tabulate};
+pub use fresh::{copied, tabulate, zeros};
 pub use gram::weighted_gram;
 pub use growing::extend_gram;
 pub use ldlt::SparseLdlt;
