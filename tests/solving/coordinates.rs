@@ -403,3 +403,49 @@ fn a_fit_on_a_simplex_takes_coordinates_only_while_its_support_is_small() {
         assert_eq!(last.method == Method::CoordinateDescent, period > 1);
     }
 }
+
+#[test]
+fn a_constant_feature_leaves_a_graphical_lasso_unbounded_in_any_units() {
+    geno! {
+        struct Precision;
+        parameters Matrix S, P
+        variables Matrix K symmetric
+        min tr(S*K) - logdet(K) + sum(P.*abs(K))
+    }
+    // Only the logarithm has `K[3, 3]`, and the allowance is far more than a step in it gains.
+    let mut samples = Random::new(50).normal_matrix(210, 70, 1e5);
+    samples.col_mut(3).fill(0.0);
+    let covariance = samples.transpose() * &samples / 210.0;
+    let weights = Mat::from_fn(70, 70, |i, j| if i == j { 0.0 } else { 2e9 });
+    let fit = Precision::new(&covariance, &weights)
+        .unwrap()
+        .run(&Options::new().tolerance(1e-2))
+        .unwrap();
+    assert_eq!(fit.report().status, Status::Unbounded);
+    assert_eq!(fit.ray().unwrap().K[(3, 3)], 1.0);
+}
+
+#[test]
+fn the_valley_between_two_of_many_unpenalised_columns_is_followed() {
+    geno! {
+        struct Partial;
+        parameters Matrix X, Z Vector y
+        variables Vector w, b
+        min norm2(X*w + Z*b - y)^2/2 + 450*norm2(w)^2
+    }
+    let mut random = Random::new(51);
+    let residual = random.normal_vector(900, 1.0);
+    let x = random.normal_matrix(900, 600, 1.0);
+    let w = transposed_times(&x, &residual) / 900.0;
+    let mut z = with_slopes(&mut random, &residual, &Col::zeros(300));
+    let y = times(&x, &w) + &residual + z.col(1);
+    // The columns span what they did, so the least objective stays.
+    let twin = z.col(0) + z.col(1) * 3e-7;
+    z.col_mut(1).copy_from(&twin);
+    let least = residual.squared_norm_l2() / 2.0 + 450.0 * w.squared_norm_l2();
+    let fit = Partial::new(&x, &z, &y)
+        .unwrap()
+        .solve_with(&Options::new().tolerance(1e-5))
+        .unwrap();
+    assert_near(&[fit.objective()], &[least], 1e-5);
+}

@@ -105,16 +105,21 @@ impl Confined {
             problem.merit.x,
             problem.merit.gradient,
         );
-        let [slope, largest] = problem.device.reduce(
-            operands![x, gradient, is_loose],
+        let [slope, largest, kink] = problem.device.reduce(
+            operands![x, gradient, is_loose, problem.kink()],
             [here, first],
-            |k, [x, g, is_loose]| {
+            |k, [x, g, is_loose, kink]| {
                 k.store(x);
                 k.store(g);
                 k.sum(is_loose * g);
                 k.max(x.abs());
+                k.sum(is_loose.select(kink, 0.0));
             },
         )?;
+        // The gradient leaves out the slope of an absolute value, so its sign would say nothing.
+        if kink != 0.0 {
+            return Ok(None);
+        }
         let step = -slope.signum() * BRACKET * largest.min(self.limit / slope.abs());
         let inputs = operands![here, is_loose, step, problem.lower, problem.upper];
         problem

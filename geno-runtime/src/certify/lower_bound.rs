@@ -51,6 +51,8 @@ pub(super) struct Claim {
 
 pub(super) struct Finding {
     pub estimate: Estimate,
+    /// What the step has gained.
+    pub gain: f64,
     pub correction: Option<Correction>,
     pub flat_directions: Vec<Vec<f64>>,
 }
@@ -70,13 +72,12 @@ impl Claim {
         problem
             .device
             .add_scaled(hoped, 1.0 / CONDITION, problem.scales.curvature);
-        let fall = match self.confined {
-            // Few entries take few steps to the last digits.
-            Some(_) => f64::INFINITY,
-            None => self.region.bound(problem, hoped.into())?.fall,
+        let needed = match self.confined {
+            Some(_) => None,
+            None => Some(0.3 * allowance / self.region.bound(problem, hoped.into())?.fall),
         };
         problem.device.release_since(mark);
-        witness.solve(problem, 0.3 * allowance / fall, allowance)?;
+        witness.solve(problem, needed, allowance)?;
         let mut flat_directions = Vec::new();
         if self.can_level_off {
             flat_directions.extend(vanished_entries(problem, allowance)?);
@@ -144,6 +145,7 @@ impl Claim {
         };
         Ok(Finding {
             estimate,
+            gain: -change,
             correction,
             flat_directions,
         })

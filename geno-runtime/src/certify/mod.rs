@@ -109,6 +109,8 @@ pub(crate) struct Certificate {
     pub flat_directions: Vec<Vec<f64>>,
     /// With those or a correction: 1 for the entries that a ray may move, unless it may move all.
     pub unpenalised: Option<Vec<f64>>,
+    /// A direction in which the objective may fall without end, though too slowly for the bound to see.
+    pub escape: Option<Vec<f64>>,
 }
 
 impl Certificate {
@@ -119,6 +121,7 @@ impl Certificate {
             correction: None,
             flat_directions: Vec::new(),
             unpenalised: None,
+            escape: None,
         }
     }
 }

@@ -8,10 +8,14 @@ use super::first_order::{Bound, DECISIVE, Region};
 use super::lower_bound::{Claim, Estimate, Finding};
 use super::multipliers::Multipliers;
 use super::sizes::{self, Totals};
-use super::witness::{Witness, is_negligible};
+use super::witness::{Witness, escaping_entries, is_negligible};
 use super::{Assessment, Certificate, Evidence, allowance, barrier};
 use crate::error::Result;
 use crate::model::{Form, Iterate, Limits, Model, Problem, Quantity};
+
+/// A step in the loose entries that gains this share of the allowance refuses a point that it does not pass.
+/// It sees only part of a valley's fall, since the other entries are held.
+const TELLING: f64 = 0.1;
 
 /// What the test knows of the model besides its problem.
 struct Test<'m> {
@@ -116,6 +120,10 @@ impl Test<'_> {
             return Ok(self.conclude(&totals, is_feasible, at_point, allowance));
         }
 
+        let escape = match self.can_level_off {
+            true => escaping_entries(problem)?,
+            false => None,
+        };
         let mut witness = Witness::new(problem)?;
         if !problem.merit.inputs.is_empty() {
             let strength = witness.strength(problem, allowance);
@@ -163,6 +171,7 @@ impl Test<'_> {
             } else {
                 None
             },
+            escape,
             correction: finding.correction,
             flat_directions: finding.flat_directions,
             ..self.conclude(&totals, true, finding.estimate, allowance)
@@ -170,7 +179,7 @@ impl Test<'_> {
     }
 
     /// Where a step in all entries is dear, and only the loose ones keep the confined bound from passing,
-    /// tests the claim by a step in those alone. None unless it holds.
+    /// tests the claim by a step in those alone. None unless that settles it.
     fn test_loose(
         &self,
         problem: &mut Problem<'_, '_>,
@@ -196,7 +205,8 @@ impl Test<'_> {
             ..*claim
         }
         .test(problem, witness, unknown)?;
-        if finding.estimate.error <= claim.allowance {
+        // The rougher step in all entries could miss a fall that this one has found.
+        if finding.estimate.error <= claim.allowance || finding.gain > TELLING * claim.allowance {
             return Ok(Some(finding));
         }
         problem.move_to(problem.point.x)?;

@@ -26,6 +26,9 @@ const DIRECT_STRENGTH: f64 = 1e4;
 const ITERATIVE_STRENGTH: f64 = 1e2;
 /// Conjugate gradients reduce the residual by what the bound needs, but within these limits.
 const ACCURACY: [f64; 2] = [1e-6, 0.1];
+/// The same for a step in the loose entries, which no confirmed curvature backs. At 1e-6 it misses the
+/// valley between two columns that agree to five digits.
+const LOOSE_ACCURACY: f64 = 1e-10;
 
 /// The condition number that the Hessian, scaled to a unit diagonal, is taken to have at least. An
 /// entry's curvature is its diagonal entry over that, which holds however the other entries move.
@@ -36,6 +39,9 @@ const MARGIN: f64 = 100.0;
 /// moves the exponent by 1, which is at least 1/750 of it.
 const ASYMPTOTIC_REST: f64 = 0.05;
 const ASYMPTOTIC_STEP: f64 = 1e-3;
+/// An entry is escaping if its slope is this share of its terms, and its own Newton step this share of its
+/// size. Both are 1 under a logarithm, and the second is 1/2 under a reciprocal.
+const ESCAPING: f64 = 0.75;
 
 pub(super) struct Witness {
     pub newton: NewtonStep,
@@ -74,18 +80,19 @@ impl Witness {
             .max(1.0)
     }
 
-    /// Finds the step. `needed` is the share of the gradient that may be left.
+    /// Finds the step. `needed` is the share of the gradient that may be left, or None for a step in the
+    /// loose entries.
     pub fn solve(
         &mut self,
         problem: &mut Problem<'_, '_>,
-        needed: f64,
+        needed: Option<f64>,
         allowance: f64,
     ) -> Result<()> {
         let (cheap, dearest) = (budget(problem, CHEAP), budget(problem, DEAREST));
-        let accuracy = if needed > ACCURACY[0] {
-            needed.min(ACCURACY[1])
-        } else {
-            ACCURACY[0]
+        let accuracy = match needed {
+            Some(needed) if needed > ACCURACY[0] => needed.min(ACCURACY[1]),
+            Some(_) => ACCURACY[0],
+            None => LOOSE_ACCURACY,
         };
         let effort = Effort {
             least: ALLOWED,
@@ -271,6 +278,37 @@ pub(super) fn vanished_entries(
     (size > 0.0)
         .then(|| problem.device.download(direction))
         .transpose()
+}
+
+/// The point's entries that nothing holds back from growing, if there are any. A logarithm falls so slowly
+/// that the allowance of a large objective covers any step, though the fall has no end.
+pub(super) fn escaping_entries(problem: &mut Problem<'_, '_>) -> Result<Option<Vec<f64>>> {
+    let (mark, s) = (problem.device.mark(), problem.scales);
+    let [direction] = problem.device.vectors(problem.len())?;
+    let inputs = operands![
+        problem.point.x,
+        problem.merit.gradient,
+        s.gradient,
+        s.curvature,
+        problem.kink(),
+        problem.lower,
+        problem.upper
+    ];
+    let [size] = problem.device.reduce(
+        inputs,
+        [direction],
+        |k, [x, slope, terms, curvature, kink, lower, upper]| {
+            let outward = x.gt(0.0).select(-slope, slope);
+            let entry = x
+                * outward.gt(ESCAPING * terms.max(curvature * x.abs()))
+                * may_run_off(x, kink, [lower, upper]);
+            k.store(entry);
+            k.sum(entry.abs());
+        },
+    )?;
+    let found = (size > 0.0).then(|| problem.device.download(direction));
+    problem.device.release_since(mark);
+    found.transpose()
 }
 
 /// 1 for an entry that neither a bound nor an absolute value keeps from growing.

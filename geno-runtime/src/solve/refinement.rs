@@ -24,6 +24,7 @@ struct Optimal {
     correction: Option<Correction>,
     flat: Vec<Vec<f64>>,
     unpenalised: Option<Vec<f64>>,
+    escape: Option<Vec<f64>>,
 }
 
 impl Optimal {
@@ -143,7 +144,7 @@ impl Refinement {
                     .map_or(length, |shortest| shortest.min(length)),
             );
         }
-        let unpenalised = certificate.unpenalised.take();
+        let (unpenalised, escape) = (certificate.unpenalised.take(), certificate.escape.take());
         let answer = Answer::new(iterate, certificate);
         if answer.verdict.is_none() {
             self.drop_if_beaten(&answer);
@@ -154,6 +155,7 @@ impl Refinement {
             correction: correction.clone(),
             flat,
             unpenalised,
+            escape,
         });
         Ok((None, correction))
     }
@@ -164,7 +166,7 @@ impl Refinement {
             .take_if(|optimal| later.is_better_than(&optimal.answer.assessment));
     }
 
-    /// The optimal point, unless its objective is a limit that no point attains.
+    /// The optimal point, unless its objective has no limit, or one that no point attains.
     fn finish(&mut self, model: &mut Model<'_, '_>, start: &Start) -> Result<Option<Answer>> {
         // Where the method has left a long step, it is taken here.
         for _ in 0..OWN_STEPS {
@@ -187,10 +189,17 @@ impl Refinement {
             correction,
             flat,
             unpenalised,
+            escape,
         }) = self.optimal.take()
         else {
             return Ok(None);
         };
+        if let Some(direction) = escape {
+            let origin = answer.iterate();
+            if let Some(certificate) = certify::unbounded(model, &origin, &direction)? {
+                return Ok(Some(Answer::new(origin, certificate)));
+            }
+        }
         let mut directions: Vec<_> = correction
             .map(|correction| correction.step)
             .into_iter()
