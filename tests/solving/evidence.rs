@@ -343,3 +343,27 @@ fn moments_that_no_distribution_has_are_infeasible_within_a_few_solves() {
         "{infeasible:?}"
     );
 }
+
+#[test]
+fn a_tiny_cost_on_an_entry_that_nothing_else_has_is_unbounded() {
+    geno! {
+        parameters Matrix X Vector y, c
+        variables Vector w
+        min norm2(X*w - y)^2 + c.T*w
+    }
+    let mut random = Random::new(7);
+    let (mut x, y) = (
+        random.normal_matrix(300, 20, 1.0),
+        random.normal_vector(300, 1.0),
+    );
+    x.col_mut(4).fill(0.0);
+    for (cost, tolerance) in [(1e-12, 1e-6), (-1e-12, 1e-6), (1e-8, 1e-2)] {
+        let c = Col::from_fn(20, |j| f64::from(j == 4) * cost);
+        let fit = Solver::new(&x, &y, &c)
+            .unwrap()
+            .run(&Options::new().tolerance(tolerance))
+            .unwrap();
+        assert_eq!(fit.report().status, Status::Unbounded, "{cost}");
+        assert_eq!(fit.ray().unwrap().w[4], -f64::signum(cost));
+    }
+}

@@ -94,7 +94,17 @@ impl Test<'_> {
             is_feasible = is_feasible || feasibility::is_feasible(problem)?;
         }
         if let Some(estimate) = decisive {
-            return Ok(self.conclude(&totals, is_feasible, estimate, relative));
+            let mut certificate = self.conclude(&totals, is_feasible, estimate, relative);
+            // A barrier's bound has shown that an optimum exists. The curvature is only needed to rule entries out.
+            if certificate.verdict.is_some()
+                && !self.is_nonnegative
+                && !has_dear_barrier(problem)
+                && escaping_entries(problem, 0.0.into())?.is_some()
+            {
+                problem.compute(Quantity::Curvature)?;
+                certificate.escape = escaping_entries(problem, problem.merit.curvature.into())?;
+            }
+            return Ok(certificate);
         }
 
         let allowance = allowance::allowance(problem, &totals)?;
@@ -120,9 +130,9 @@ impl Test<'_> {
             return Ok(self.conclude(&totals, is_feasible, at_point, allowance));
         }
 
-        let escape = match self.can_level_off {
-            true => escaping_entries(problem)?,
-            false => None,
+        let escape = match self.is_nonnegative {
+            true => None,
+            false => escaping_entries(problem, problem.merit.curvature.into())?,
         };
         let mut witness = Witness::new(problem)?;
         if !problem.merit.inputs.is_empty() {

@@ -4,7 +4,7 @@
 //! gradient vanishes. The step also finds the multipliers that fit the point by least squares, and
 //! it sees along a flat valley, where a small gradient proves little.
 
-use geno_kernels::Value;
+use geno_kernels::{Operand, Value};
 
 use super::allowance::ROUNDING;
 use super::first_order::Excuse;
@@ -280,16 +280,19 @@ pub(super) fn vanished_entries(
         .transpose()
 }
 
-/// The point's entries that nothing holds back from growing, if there are any. A logarithm falls so slowly
-/// that the allowance of a large objective covers any step, though the fall has no end.
-pub(super) fn escaping_entries(problem: &mut Problem<'_, '_>) -> Result<Option<Vec<f64>>> {
-    let (mark, s) = (problem.device.mark(), problem.scales);
+/// The direction of the entries that nothing holds back, at the last evaluation, if there are any. A logarithm
+/// or a tiny cost falls so slowly that the allowance covers any step, though the fall has no end.
+pub(super) fn escaping_entries(
+    problem: &mut Problem<'_, '_>,
+    curvature: Operand,
+) -> Result<Option<Vec<f64>>> {
+    let (mark, merit) = (problem.device.mark(), &*problem.merit);
     let [direction] = problem.device.vectors(problem.len())?;
     let inputs = operands![
-        problem.point.x,
-        problem.merit.gradient,
-        s.gradient,
-        s.curvature,
+        merit.x,
+        merit.gradient,
+        merit.gradient_size,
+        curvature,
         problem.kink(),
         problem.lower,
         problem.upper
@@ -298,10 +301,11 @@ pub(super) fn escaping_entries(problem: &mut Problem<'_, '_>) -> Result<Option<V
         inputs,
         [direction],
         |k, [x, slope, terms, curvature, kink, lower, upper]| {
-            let outward = x.gt(0.0).select(-slope, slope);
-            let entry = x
+            let way = curvature.select(x, slope.lt(0.0) - slope.gt(0.0));
+            let outward = way.gt(0.0).select(-slope, slope);
+            let entry = way
                 * outward.gt(ESCAPING * terms.max(curvature * x.abs()))
-                * may_run_off(x, kink, [lower, upper]);
+                * may_run_off(way, kink, [lower, upper]);
             k.store(entry);
             k.sum(entry.abs());
         },
