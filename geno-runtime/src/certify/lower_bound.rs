@@ -14,6 +14,9 @@ use crate::model::{Correction, Problem, Quantity};
 /// Conjugate gradients leave a larger error in the variables than their step shows, so a method is
 /// not asked to follow one that is shorter than this multiple of the tolerance.
 const ITERATIVE_SLACK: f64 = 10.0;
+/// A step in the loose entries drifts where they are redundant, as the intercepts of all classes are. So it is
+/// not followed if it gains less than this share of the allowance. That halves the work of a multinomial fit.
+const DRIFT: f64 = 1e-4;
 
 /// A bound on the error, with what it rests on.
 pub(super) struct Estimate {
@@ -119,7 +122,8 @@ impl Claim {
         } else {
             ITERATIVE_SLACK
         };
-        let is_long = length > slack * problem.tolerance || is_asymptotic;
+        let is_drift = self.confined.is_some() && -change <= DRIFT * allowance;
+        let is_long = (length > slack * problem.tolerance && !is_drift) || is_asymptotic;
         let holds = estimate.error <= allowance;
         let origin = (is_long || !holds || !problem.is_convex)
             .then(|| problem.device.download(first.x))
