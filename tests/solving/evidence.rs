@@ -367,3 +367,20 @@ fn a_tiny_cost_on_an_entry_that_nothing_else_has_is_unbounded() {
         assert_eq!(fit.ray().unwrap().w[4], -f64::signum(cost));
     }
 }
+
+#[test]
+fn separated_classes_are_unattained_at_loose_tolerances_too() {
+    geno! {
+        parameters Matrix A
+        variables Vector w
+        min mean(log(1 + exp(-A*w)))
+    }
+    for (seed, tolerance) in (0..12).zip([1e-1, 1e-2, 1e-4].into_iter().cycle()) {
+        let mut a = Random::new(seed).normal_matrix(60, 8, 1.0);
+        a.col_mut(0).fill(0.3);
+        let fit = Solver::new(&a)
+            .unwrap()
+            .run(&Options::new().tolerance(tolerance));
+        assert_eq!(fit.unwrap().report().status, Status::Unattained, "{seed}");
+    }
+}

@@ -18,6 +18,9 @@ const STRAIGHTENING_WORK: f64 = 10.0 * crate::cost::NEGLIGIBLE;
 const STRAIGHT: f64 = 1e-13;
 /// An entry of a direction below this share of the largest may be only its error.
 const NEGLIGIBLE: f64 = 1e-6;
+/// A larger objective has not vanished if it is known to a relative tolerance, however loose. To search
+/// along the point there made a logistic fit four times as slow at 0.1 as at the default.
+const VANISHED: f64 = 1e-6;
 /// At this multiple of a point, the constraints' limits are below the error that a ray may have.
 const PAST_LIMITS: f64 = 1e8;
 
@@ -195,7 +198,9 @@ pub(super) fn seek_asymptote(
 ) -> Result<Option<Answer>> {
     let (program, assessment) = (model.program, &answer.assessment);
     // Where every term has vanished, so have the derivatives that would show a direction.
-    let has_vanished = assessment.objective.abs() <= model.monitor.options.tolerance;
+    let (size, tolerance) = (assessment.objective.abs(), model.monitor.options.tolerance);
+    let has_digits = size > VANISHED && assessment.error <= tolerance * size;
+    let has_vanished = size <= tolerance && !has_digits;
     if !assessment.is_feasible
         || (directions.is_empty() && !has_vanished)
         || !program.model.graph.can_level_off(program.primal.objective)
