@@ -123,7 +123,8 @@ pub(crate) struct Merit {
     pub main: Plan,
     plans: [Option<Plan>; 10],
     hessian_product: Option<[Plan; 2]>,
-    recovery: Option<Plan>,
+    /// The plans of [`recover`](Self::recover), by their nodes.
+    recoveries: Vec<(Vec<Id>, Plan)>,
 }
 
 impl Merit {
@@ -196,7 +197,7 @@ impl Merit {
             main: Plan::default(),
             plans: Default::default(),
             hessian_product: None,
-            recovery: None,
+            recoveries: Vec::new(),
         };
         let mut roots = merit.by_unknown(gradient, |unknown| Some(unknown.gradient));
         roots.extend(
@@ -356,19 +357,21 @@ impl Merit {
         Ok(plan)
     }
 
-    /// Some nodes at the last evaluation. They are the same nodes in every call.
+    /// Some nodes at the last evaluation.
     pub fn recover(
         &mut self,
         device: &mut Device<'_>,
         evaluator: &mut Evaluator,
         nodes: &[Id],
     ) -> Result<Vec<View>> {
-        let roots: Vec<_> = nodes.iter().map(|&id| (id, None)).collect();
-        let plan = self
-            .recovery
-            .take()
-            .map_or_else(|| evaluator.plan(device, &roots, Some(&self.main)), Ok)?;
-        let plan = self.recovery.insert(plan);
+        let known = self.recoveries.iter().position(|own| own.0 == nodes);
+        let position = known.unwrap_or(self.recoveries.len());
+        if known.is_none() {
+            let roots: Vec<_> = nodes.iter().map(|&id| (id, None)).collect();
+            let plan = evaluator.plan(device, &roots, Some(&self.main))?;
+            self.recoveries.push((nodes.to_vec(), plan));
+        }
+        let plan = &self.recoveries[position].1;
         evaluator.run(device, plan)?;
         Ok(plan.results.clone())
     }
