@@ -28,7 +28,7 @@ pub(crate) use interior::Interior;
 pub(crate) use lagrangian::Lagrangian;
 pub(crate) use linearized::Linearized;
 pub(crate) use minimize::{Event, Policy, Subproblem};
-pub(crate) use recession::{is_enclosed, receding_direction};
+pub(crate) use recession::{Recession, is_enclosed, receding_direction};
 pub(crate) use start::Start;
 
 use crate::error::Result;

@@ -26,6 +26,16 @@ const FAR: f64 = 1e16;
 /// The halvings of the distance's logarithm that find the last finite values, to 2%.
 const BISECTIONS: usize = 12;
 
+/// What a search has come to.
+#[derive(PartialEq)]
+pub(crate) enum Recession {
+    Along(Vec<f64>),
+    /// The cuts leave no direction.
+    Excluded,
+    /// The work has run out, or no direction keeps its clearance.
+    Unknown,
+}
+
 /// The direction of recession that is nearest to the point `x`, with each entry in units of its own size.
 /// If the objective `must_fall`, it does so without end. The search ends after this `work`.
 pub(crate) fn receding_direction(
@@ -33,7 +43,7 @@ pub(crate) fn receding_direction(
     x: &[f64],
     must_fall: bool,
     work: f64,
-) -> Result<Option<Vec<f64>>> {
+) -> Result<Recession> {
     let (ways, len) = (open_ways(model, x), x.len());
     let problem = &mut model.problem(Form::Primal)?;
     let most = (STEPS[0] * len)
@@ -44,8 +54,9 @@ pub(crate) fn receding_direction(
     let mut cone = Polyhedron::new(signs, Mat::zeros(len, 0), Vec::new(), most.min(len));
     for _ in 0..most {
         let size = dot(&cone.y, &cone.y).sqrt();
-        if size < least_size || problem.monitor.work > deadline || problem.monitor.is_out_of_time()
-        {
+        if size < least_size {
+            return Ok(Recession::Excluded);
+        } else if problem.monitor.work > deadline || problem.monitor.is_out_of_time() {
             break;
         }
         let way = |j: usize| cone.y[j].clamp(ways[j][0], ways[j][1]);
@@ -58,14 +69,14 @@ pub(crate) fn receding_direction(
             let direction: Vec<f64> = (0..len).map(|j| way(j) * x[j].abs()).collect();
             match find_cut(problem, [x, &direction], &cone.y, must_fall)? {
                 Some((normal, upper)) => cone.cut(normal, upper),
-                None => return Ok(Some(direction)),
+                None => return Ok(Recession::Along(direction)),
             }
         };
         if !is_left {
             break;
         }
     }
-    Ok(None)
+    Ok(Recession::Unknown)
 }
 
 /// Whether one cut shows that there is no such direction, as it does for a simplex: the bounds leave

@@ -4,7 +4,8 @@ use super::{Answer, Response};
 use crate::certify::{self, REACH};
 use crate::error::Result;
 use crate::methods::{
-    FeasibilitySearch, Lagrangian, Reply, Solver, Start, Stop, is_enclosed, receding_direction,
+    FeasibilitySearch, Lagrangian, Recession, Reply, Solver, Start, Stop, is_enclosed,
+    receding_direction,
 };
 use crate::model::{Iterate, Model, worst};
 use crate::strategy::{self, STRAIGHTENING};
@@ -159,7 +160,7 @@ pub(super) fn cut_ray(
         return Ok(None);
     }
     let (far, work) = (answer.iterate(), ray_work(model));
-    let Some(direction) =
+    let Recession::Along(direction) =
         model.scoped(|model| receding_direction(model, &far.entries(), true, work))?
     else {
         return Ok(None);
@@ -233,7 +234,7 @@ pub(super) fn seek_asymptote(
         && may_straighten
         && has_vanished
         && model.convexity.problem
-        && let Some(direction) =
+        && let Recession::Along(direction) =
             model.scoped(|model| receding_direction(model, &point, false, work))?
     {
         found = test_asymptote(model, answer, &direction)?;
@@ -242,8 +243,8 @@ pub(super) fn seek_asymptote(
 }
 
 /// Whether the objective has vanished and goes on falling along the point, while the model has no finite
-/// values far out that way. No ray can be straightened there, so if none has been found, nothing tells an
-/// optimum from a limit.
+/// values far out that way, or cutting planes do not exclude a ray. If none has been confirmed, nothing then tells
+/// an optimum from a limit.
 pub(super) fn may_hide_asymptote(model: &mut Model<'_, '_>, answer: &Answer) -> Result<bool> {
     let (program, objective) = (model.program, answer.assessment.objective);
     let has_vanished = objective > 0.0 && objective <= model.monitor.options.tolerance;
@@ -256,8 +257,14 @@ pub(super) fn may_hide_asymptote(model: &mut Model<'_, '_>, answer: &Answer) -> 
         let scaled = Iterate::at(&model.primal().layout, &scaled).clipped(model.limits);
         Ok(certify::assess(model, &scaled)?.objective)
     };
-    Ok((0.0..0.5 * objective).contains(&objective_at(2.0)?)
-        && !objective_at(PAST_LIMITS)?.is_finite())
+    let falls = (0.0..0.5 * objective).contains(&objective_at(2.0)?);
+    if !falls || !objective_at(PAST_LIMITS)?.is_finite() {
+        return Ok(falls);
+    }
+    let work = ray_work(model);
+    Ok(model.convexity.problem
+        && model.scoped(|model| receding_direction(model, &point, false, work))?
+            != Recession::Excluded)
 }
 
 /// The work that one search for a ray may take.
