@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use geno::faer::{Col, Mat};
+use geno::faer::Mat;
 use geno::{Options, Report};
+use geno_support::Entries;
 
 use crate::model::{Declaration, Problem};
 
@@ -79,30 +80,5 @@ impl Arguments {
 
     fn matrix(&self, name: &str) -> &Mat<f64> {
         &self.0[name]
-    }
-}
-
-trait Entries {
-    /// Row by row.
-    fn entries(&self) -> Vec<f64>;
-}
-
-impl Entries for f64 {
-    fn entries(&self) -> Vec<f64> {
-        vec![*self]
-    }
-}
-
-impl Entries for Col<f64> {
-    fn entries(&self) -> Vec<f64> {
-        self.iter().copied().collect()
-    }
-}
-
-impl Entries for Mat<f64> {
-    fn entries(&self) -> Vec<f64> {
-        self.row_iter()
-            .flat_map(|row| row.iter().copied())
-            .collect()
     }
 }
